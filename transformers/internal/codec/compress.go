@@ -1,0 +1,149 @@
+// Package codec has the encodings that jq programs can call, each within a key's budget.
+package codec
+
+import (
+	"errors"
+	"io"
+	"strings"
+	"sync"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zlib"
+	"github.com/klauspost/compress/zstd"
+
+	"kvolve/transformers/internal/budget"
+	"kvolve/transformers/internal/fault"
+)
+
+// The settings are spelled out because a replica must produce the same bytes as its primary.
+const (
+	deflateLevel  = 6
+	zstdWindow    = 1 << 20
+	maxZstdWindow = 128 << 20 // as the zstd tool
+	chunkBytes    = 256 << 10
+)
+
+// Compression is one compressed format.
+type Compression struct {
+	name string
+	// newWriter is called rarely: a writer holds megabytes of tables, so writers are pooled.
+	newWriter func() (resettableWriter, error)
+	newReader func(io.Reader) (io.ReadCloser, error)
+	writers   sync.Pool
+}
+
+type resettableWriter interface {
+	io.WriteCloser
+	Reset(io.Writer)
+}
+
+// The formats.
+var (
+	Zlib = &Compression{
+		name:      "zlib",
+		newWriter: func() (resettableWriter, error) { return zlib.NewWriterLevel(nil, deflateLevel) },
+		newReader: zlib.NewReader,
+	}
+	Gzip = &Compression{
+		name:      "gzip",
+		newWriter: func() (resettableWriter, error) { return gzip.NewWriterLevel(nil, deflateLevel) },
+		newReader: func(r io.Reader) (io.ReadCloser, error) { return gzip.NewReader(r) },
+	}
+	Zstd = &Compression{name: "zstd", newWriter: newZstdWriter, newReader: newZstdReader}
+)
+
+func newZstdWriter() (resettableWriter, error) {
+	return zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithEncoderLevel(zstd.SpeedDefault),
+		zstd.WithWindowSize(zstdWindow), zstd.WithEncoderCRC(true), zstd.WithZeroFrames(true), zstd.WithLowerEncoderMem(true))
+}
+
+func newZstdReader(r io.Reader) (io.ReadCloser, error) {
+	decoder, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true),
+		zstd.WithDecoderMaxWindow(maxZstdWindow), zstd.WithDecoderMaxMemory(maxZstdWindow))
+	if err != nil {
+		return nil, err
+	}
+	return decoder.IOReadCloser(), nil
+}
+
+// Compress returns text in this format.
+func (c *Compression) Compress(text string, meter *budget.Meter) (string, error) {
+	var out strings.Builder
+	writer, err := c.writer(&out, len(text))
+	if err != nil {
+		return "", err
+	}
+	for ; text != ""; text = text[min(len(text), chunkBytes):] {
+		if _, err := io.WriteString(writer, text[:min(len(text), chunkBytes)]); err != nil {
+			return "", err
+		}
+		if err := meter.Check(); err != nil {
+			return "", err
+		}
+	}
+	err = writer.Close()
+	compressed := out.String()
+	out.Reset() // the pooled writer still points at it
+	c.writers.Put(writer)
+	return compressed, err
+}
+
+func (c *Compression) writer(out io.Writer, size int) (writer resettableWriter, err error) {
+	writer, pooled := c.writers.Get().(resettableWriter)
+	if !pooled {
+		if writer, err = c.newWriter(); err != nil {
+			return nil, err
+		}
+	}
+	if encoder, isZstd := writer.(*zstd.Encoder); isZstd {
+		encoder.ResetContentSize(out, int64(size)) // some libraries refuse a frame without its size
+	} else {
+		writer.Reset(out)
+	}
+	return writer, nil
+}
+
+// Decompress returns the content of data, and stops as soon as that is too large.
+func (c *Compression) Decompress(data string, meter *budget.Meter) (string, error) {
+	if data == "" {
+		return "", c.invalid(io.ErrUnexpectedEOF)
+	}
+	source := strings.NewReader(data)
+	reader, err := c.newReader(source)
+	if err != nil {
+		return "", c.invalid(err)
+	}
+	defer reader.Close()
+	content := chunks{meter: meter}
+	_, err = io.CopyBuffer(&content, struct{ io.Reader }{reader}, make([]byte, min(512+4*len(data), chunkBytes)))
+	if meter.Err() != nil {
+		return "", meter.Err()
+	}
+	if err == nil && source.Len() > 0 {
+		err = errors.New("bytes follow its end")
+	}
+	if err != nil {
+		return "", c.invalid(err)
+	}
+	return strings.Join(content.parts, ""), nil
+}
+
+func (c *Compression) invalid(err error) error {
+	return fault.WithDetail("not valid "+c.name+" data", err.Error())
+}
+
+// chunks collects output piece by piece, so that a bomb costs no more than the limit.
+type chunks struct {
+	parts []string
+	size  int64
+	meter *budget.Meter
+}
+
+func (c *chunks) Write(part []byte) (int, error) {
+	c.size += int64(len(part))
+	if err := c.meter.Fit(c.size); err != nil {
+		return 0, err
+	}
+	c.parts = append(c.parts, string(part))
+	return len(part), c.meter.Check()
+}

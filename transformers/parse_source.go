@@ -1,0 +1,141 @@
+package transformers
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+	"golang.org/x/text/encoding/unicode"
+)
+
+// MaxSpecBytes is the size of the largest spec.
+const MaxSpecBytes = 1 << 20
+
+// readTree turns a file, as an editor saved it, into a tree of YAML nodes.
+func readTree(source []byte) (*yaml.Node, error) {
+	if len(source) > MaxSpecBytes {
+		return nil, &SpecError{Line: 1, Msg: fmt.Sprintf("the spec is too large: over %d bytes", MaxSpecBytes), Hint: "split it"}
+	}
+	text, err := decodeText(source)
+	if err != nil {
+		return nil, err
+	}
+	// YAML parsers refuse some JSON: tabs in places, and escaped surrogate pairs.
+	if json.Valid([]byte(text)) {
+		return newJSONTree(text).read(), nil
+	}
+	return readYAML(text)
+}
+
+func decodeText(source []byte) (string, error) {
+	if order, isUTF16 := utf16Order(source); isUTF16 {
+		decoded, err := unicode.UTF16(order, unicode.UseBOM).NewDecoder().Bytes(source)
+		if err != nil || len(source)%2 != 0 {
+			return "", &SpecError{Line: 1, Msg: "the spec is not valid UTF-16", Hint: "save it as UTF-8"}
+		}
+		source = decoded
+	}
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimLeft(string(source), "\ufeff"))
+	for i, line := range strings.Split(text, "\n") {
+		if !utf8.ValidString(line) || strings.ContainsFunc(line, func(r rune) bool { return r < ' ' && r != '\t' }) {
+			return "", &SpecError{Line: i + 1, Msg: "the spec is not UTF-8 or UTF-16 text",
+				Hint: `save it as UTF-8, and write other bytes as "\0" escapes or !!binary`}
+		}
+	}
+	return text, nil
+}
+
+// utf16Order goes by the byte-order mark, or else by the first character, which is ASCII.
+func utf16Order(source []byte) (order unicode.Endianness, isUTF16 bool) {
+	if len(source) < 2 {
+		return order, false
+	}
+	if bytes.HasPrefix(source, []byte{0xff, 0xfe}) || source[1] == 0 {
+		return unicode.LittleEndian, true
+	}
+	return unicode.BigEndian, bytes.HasPrefix(source, []byte{0xfe, 0xff}) || source[0] == 0
+}
+
+func readYAML(text string) (*yaml.Node, error) {
+	decoder := yaml.NewDecoder(strings.NewReader(text))
+	var root *yaml.Node
+	for {
+		var document yaml.Node
+		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, yamlError(err, text)
+		}
+		if content := document.Content[0]; root != nil && !isNull(content) {
+			return nil, mistake(content, "put all updates in one list, or use two files", "a second YAML document begins")
+		} else if !isNull(content) {
+			root = content
+		}
+	}
+	if root == nil {
+		return nil, &SpecError{Line: 1, Msg: "the spec is empty", Hint: `it needs a list of "updates:"`}
+	}
+	return root, nil
+}
+
+func yamlError(err error, text string) error {
+	failure := &SpecError{Line: 1, Hint: `check the indentation, and quote a value that has ":", "#" or "*" or begins with a bracket`}
+	message := strings.TrimPrefix(err.Error(), "yaml: ")
+	if parts := regexp.MustCompile(`^line (\d+): (.*)`).FindStringSubmatch(message); parts != nil {
+		failure.Line, _ = strconv.Atoi(parts[1])
+		message = parts[2]
+	} else if parts := regexp.MustCompile(`unknown anchor '(.*)'`).FindStringSubmatch(message); parts != nil {
+		before, _, _ := strings.Cut(text, "*"+parts[1])
+		failure.Line += strings.Count(before, "\n")
+	}
+	if strings.Contains("\n"+text, "\n\t") {
+		failure.Hint = "indent with spaces, not tabs"
+	}
+	failure.Msg = "not valid YAML or JSON: " + message
+	return failure
+}
+
+// jsonTree builds YAML nodes from a text that is known to be valid JSON.
+type jsonTree struct {
+	decoder *json.Decoder
+	text    string
+	offset  int64
+	line    int
+}
+
+func newJSONTree(text string) *jsonTree {
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	return &jsonTree{decoder: decoder, text: text, line: 1}
+}
+
+func (t *jsonTree) read() *yaml.Node {
+	token, _ := t.decoder.Token()
+	t.line += strings.Count(t.text[t.offset:t.decoder.InputOffset()], "\n")
+	t.offset = t.decoder.InputOffset()
+	node := &yaml.Node{Kind: yaml.ScalarNode, Line: t.line}
+	switch token := token.(type) {
+	case json.Delim:
+		if node.Kind = yaml.SequenceNode; token == '{' {
+			node.Kind = yaml.MappingNode
+		}
+		for t.decoder.More() {
+			node.Content = append(node.Content, t.read())
+		}
+		_, _ = t.decoder.Token()
+	case string:
+		node.Tag, node.Value = "!!str", token
+	case nil:
+		node.Tag = "!!null"
+	default:
+		node.Value = fmt.Sprint(token)
+	}
+	return node
+}

@@ -1,0 +1,173 @@
+package transformers
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/itchyny/gojq"
+
+	"kvolve/transformers/internal/budget"
+	"kvolve/transformers/internal/fault"
+	"kvolve/transformers/internal/jq"
+	"kvolve/transformers/internal/jsondoc"
+)
+
+// jqStep runs a program on the whole value.
+type jqStep struct {
+	program     *jq.Program
+	as          Kind
+	changesKind bool
+}
+
+func newJQStep(source, as string) (*jqStep, error) {
+	kind, changesKind := parseKind(as)
+	if as != "" && !changesKind {
+		return nil, fmt.Errorf("unknown type %q", as)
+	}
+	program, err := jq.Compile(source)
+	return &jqStep{program: program, as: kind, changesKind: changesKind}, err
+}
+
+func (s *jqStep) transform(key string, in Value, meter *budget.Meter) (Value, error) {
+	kind := in.Kind()
+	if s.changesKind {
+		kind = s.as
+	}
+	call := jq.Call{Key: key, Meter: meter, DistinctEntries: hasNames(in.Kind()) || hasNames(kind)}
+	result, dropped, err := s.program.Run(toJQ(in), call)
+	if err != nil || dropped {
+		return nil, err
+	}
+	return (&jqResult{meter: meter, before: in}).toValue(result, kind)
+}
+
+func hasNames(kind Kind) bool { return kind == KindHash || kind == KindZSet }
+
+func toJQ(v Value) any {
+	switch v := v.(type) {
+	case Hash:
+		object := make(map[string]any, len(v))
+		for _, field := range v {
+			object[field.Name] = field.Value
+		}
+		return object
+	case ZSet:
+		object := make(map[string]any, len(v))
+		for _, member := range v {
+			object[member.Name] = member.Score
+		}
+		return object
+	case Set:
+		return toJQ(List(v.sorted()))
+	case List:
+		array := make([]any, len(v))
+		for i, element := range v {
+			array[i] = element
+		}
+		return array
+	}
+	return string(v.(String))
+}
+
+// jqResult turns a program's result into a value, and stops once that is too large.
+type jqResult struct {
+	meter  *budget.Meter
+	before Value
+	size   int64
+}
+
+func (r *jqResult) toValue(result any, kind Kind) (Value, error) {
+	object, isObject := result.(map[string]any)
+	array, isArray := result.([]any)
+	switch {
+	case kind == KindString && !isObject && !isArray && result != nil:
+		text, err := r.text(result)
+		return String(text), err
+	case kind == KindHash && isObject:
+		return r.hash(object)
+	case kind == KindZSet && isObject:
+		return r.zset(object)
+	case kind == KindList && isArray:
+		return r.list(array)
+	case kind == KindSet && isArray:
+		list, err := r.list(array)
+		return Set(list).sorted(), err
+	}
+	return nil, fault.New("the program gave %s, which cannot be stored as a %s; "+
+		"use tojson to store JSON, as: to change the type, or drop to delete the key", jq.TypeName(result), kind)
+}
+
+func (r *jqResult) text(v any) (string, error) {
+	var text string
+	switch v := v.(type) {
+	case string:
+		text = v
+	case nil, []any, map[string]any:
+		return "", fault.New("the result holds %s where Redis needs a string; use tojson, or remove it", jq.TypeName(v))
+	default:
+		literal, err := jsondoc.AppendLiteral(nil, v)
+		if err != nil {
+			return "", err
+		}
+		text = string(literal)
+	}
+	r.size += int64(len(text))
+	if err := r.meter.Fit(r.size); err != nil {
+		return "", err
+	}
+	return text, r.meter.Tick()
+}
+
+func (r *jqResult) list(array []any) (List, error) {
+	list := make(List, len(array))
+	for i, element := range array {
+		var err error
+		if list[i], err = r.text(element); err != nil {
+			return nil, err
+		}
+	}
+	return list, nil
+}
+
+func (r *jqResult) hash(object map[string]any) (Hash, error) {
+	hash := make(Hash, 0, len(object))
+	for _, name := range orderedNames(object, r.before) {
+		text, err := r.text(object[name])
+		if err != nil {
+			return nil, inField(name, err)
+		}
+		hash = append(hash, Field{name, text})
+	}
+	return hash, nil
+}
+
+func (r *jqResult) zset(object map[string]any) (ZSet, error) {
+	zset := make(ZSet, 0, len(object))
+	for _, name := range orderedNames(object, r.before) {
+		score, isNumber := gojq.ToFloat64(object[name])
+		if !isNumber {
+			return nil, inMember(name, fault.New("its score is %s, not a number", jq.TypeName(object[name])))
+		}
+		if math.IsNaN(score) {
+			return nil, inMember(name, errNaNScore)
+		}
+		zset = append(zset, Member{name, score})
+	}
+	return zset, nil
+}
+
+var errNaNScore = fault.New("its score is NaN")
+
+// inField and inMember keep the name private: it is part of the key's value.
+func inField(name string, err error) error  { return fault.At("a field", "field "+quote(name), err) }
+func inMember(name string, err error) error { return fault.At("a member", "member "+quote(name), err) }
+
+// quote shows the start of a text that may be long or binary.
+func quote(text string) string {
+	const limit = 60
+	if len(text) > limit {
+		return strconv.Quote(text[:limit]) + "..."
+	}
+	return strconv.Quote(text)
+}

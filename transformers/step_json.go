@@ -1,0 +1,146 @@
+package transformers
+
+import (
+	"bytes"
+	"fmt"
+	"sync"
+
+	"kvolve/transformers/internal/budget"
+	"kvolve/transformers/internal/fault"
+	"kvolve/transformers/internal/jq"
+	"kvolve/transformers/internal/jsondoc"
+)
+
+// jsonStep runs a program on each JSON document in the value.
+type jsonStep struct {
+	program *jq.Program
+}
+
+func newJSONStep(source string) (*jsonStep, error) {
+	program, err := jq.Compile(source)
+	return &jsonStep{program}, err
+}
+
+var documents = sync.Pool{New: func() any { return new(jsondoc.Document) }}
+
+// maxPooledBytes keeps the buffers of a large document from outliving its key.
+const maxPooledBytes = 64 << 10
+
+func (s *jsonStep) transform(key string, in Value, meter *budget.Meter) (Value, error) {
+	editor := jsonEditor{program: s.program, call: jq.Call{Key: key, Meter: meter}, document: documents.Get().(*jsondoc.Document)}
+	out, err := editor.value(in)
+	if err == nil && in.Size()+editor.written < maxPooledBytes {
+		documents.Put(editor.document)
+	}
+	return out, err
+}
+
+type jsonEditor struct {
+	program  *jq.Program
+	call     jq.Call
+	document *jsondoc.Document
+	written  int64
+}
+
+func (e *jsonEditor) value(in Value) (Value, error) {
+	switch in := in.(type) {
+	case Hash:
+		return e.hash(in)
+	case List:
+		return e.list(in)
+	case Set:
+		return e.set(in)
+	case ZSet:
+		return e.zset(in)
+	}
+	text, err := e.edit(string(in.(String)))
+	if text == nil {
+		return nil, err
+	}
+	return String(bytes.Clone(text)), nil
+}
+
+// edit returns a document's new text, valid until the next call, or nil if it is dropped.
+func (e *jsonEditor) edit(text string) ([]byte, error) {
+	input, err := e.document.Read(text, e.call.Meter)
+	if err != nil {
+		return nil, err
+	}
+	result, dropped, err := e.program.Run(input, e.call)
+	if err != nil || dropped {
+		return nil, err
+	}
+	edited, err := e.document.Write(result)
+	if err != nil {
+		return nil, err
+	}
+	e.written += int64(len(edited))
+	if err := e.call.Meter.Fit(e.written); err != nil {
+		return nil, err
+	}
+	return edited, nil
+}
+
+func (e *jsonEditor) hash(in Hash) (Hash, error) {
+	out := make(Hash, 0, len(in))
+	for _, field := range in {
+		text, err := e.edit(field.Value)
+		if err != nil {
+			return nil, inField(field.Name, err)
+		}
+		if text != nil {
+			out = append(out, Field{field.Name, string(text)})
+		}
+	}
+	return out, nil
+}
+
+func (e *jsonEditor) list(in List) (List, error) {
+	out := make(List, 0, len(in))
+	for i, element := range in {
+		text, err := e.edit(element)
+		if err != nil {
+			place := fmt.Sprintf("element %d", i)
+			return nil, fault.At(place, place, err)
+		}
+		if text != nil {
+			out = append(out, string(text))
+		}
+	}
+	return out, nil
+}
+
+func (e *jsonEditor) set(in Set) (Set, error) {
+	out := make(Set, 0, len(in))
+	for _, member := range in.sorted() {
+		text, err := e.edit(member)
+		if err != nil {
+			return nil, inMember(member, err)
+		}
+		if text != nil {
+			out = append(out, string(text))
+		}
+	}
+	return out.sorted(), nil
+}
+
+func (e *jsonEditor) zset(in ZSet) (ZSet, error) {
+	out := make(ZSet, 0, len(in))
+	taken := make(map[string]bool, len(in))
+	for _, member := range in {
+		text, err := e.edit(member.Name)
+		if err != nil {
+			return nil, inMember(member.Name, err)
+		}
+		if text == nil {
+			continue
+		}
+		name := string(text)
+		if taken[name] {
+			return nil, fault.WithDetail("two members would merge into one", quote(name))
+		}
+		taken[name] = true
+		out = append(out, Member{name, member.Score})
+	}
+	return out, nil
+}

@@ -1,0 +1,146 @@
+package transformers
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"reflect"
+	"runtime"
+	"slices"
+	"strings"
+
+	"kvolve/transformers/internal/budget"
+	"kvolve/transformers/internal/fault"
+)
+
+// pluginStep calls a plugin's function. It gets a copy of the value and its result is
+// copied too, so that a plugin can neither scribble on a key nor change one later.
+type pluginStep struct {
+	plugin   *Plugin
+	function reflect.Value
+	takes    Kind
+}
+
+// pluginTypes has the Go type for each Kind.
+var pluginTypes = []reflect.Type{
+	KindString: reflect.TypeFor[[]byte](),
+	KindHash:   reflect.TypeFor[map[string]string](),
+	KindList:   reflect.TypeFor[[]string](),
+	KindSet:    reflect.TypeFor[map[string]struct{}](),
+	KindZSet:   reflect.TypeFor[map[string]float64](),
+}
+
+func newPluginStep(file, name string, plugins PluginSource) (*pluginStep, error) {
+	if plugins == nil {
+		return nil, fmt.Errorf("plugin %s: no plugins are available", file)
+	}
+	plugin, err := plugins(file)
+	if err != nil {
+		return nil, fmt.Errorf("plugin %s: %w", file, err)
+	}
+	symbol, err := plugin.loaded.Lookup(name)
+	if err != nil {
+		return nil, fmt.Errorf("plugin %s has no function %s; check func:, and that package main exports it", file, name)
+	}
+	function := reflect.ValueOf(symbol)
+	if !isTransformer(function.Type()) {
+		return nil, fmt.Errorf("plugin %s: %s has the wrong signature, %s; it must be func(key string, in T) (U, error), where T and U "+
+			"are each []byte, map[string]string, []string, map[string]struct{} or map[string]float64", file, name, function.Type())
+	}
+	return &pluginStep{plugin, function, Kind(slices.Index(pluginTypes, function.Type().In(1)))}, nil
+}
+
+func isTransformer(t reflect.Type) bool {
+	return t.Kind() == reflect.Func && t.NumIn() == 2 && t.NumOut() == 2 && !t.IsVariadic() &&
+		t.In(0) == reflect.TypeFor[string]() && slices.Contains(pluginTypes, t.In(1)) &&
+		slices.Contains(pluginTypes, t.Out(0)) && t.Out(1) == reflect.TypeFor[error]()
+}
+
+func (s *pluginStep) transform(key string, in Value, meter *budget.Meter) (out Value, err error) {
+	if in.Kind() != s.takes {
+		return nil, fault.New("it takes a %s, but the key is a %s; add type: or match: to the step", s.takes, in.Kind())
+	}
+	defer func() {
+		if cause := recover(); cause != nil {
+			out, err = nil, s.panicked(cause)
+		}
+	}()
+	results := s.function.Call([]reflect.Value{reflect.ValueOf(key), reflect.ValueOf(toPlugin(in))})
+	if err, failed := results[1].Interface().(error); failed {
+		return nil, s.report("it returned an error", err.Error())
+	}
+	return fromPlugin(results[0].Interface(), in, meter)
+}
+
+func (s *pluginStep) panicked(cause any) error {
+	switch cause := cause.(type) {
+	case string:
+		return s.report("it panicked", cause)
+	case error:
+		if crash, ok := errors.AsType[runtime.Error](cause); ok && strings.Contains(crash.Error(), "nil pointer dereference") {
+			return fault.New("it panicked: nil pointer dereference")
+		}
+		return s.report("it panicked", cause.Error())
+	}
+	return fault.WithDetail("it panicked", fmt.Sprint(cause))
+}
+
+// report makes a plugin's message public only if it cannot have come from the value.
+func (s *pluginStep) report(event, message string) error {
+	if s.plugin.constants.hold(message) {
+		return fault.New("%s: %s", event, message)
+	}
+	return fault.WithDetail(event, message)
+}
+
+func toPlugin(v Value) any {
+	switch v := v.(type) {
+	case Hash:
+		return v.byName()
+	case List:
+		return slices.Clone([]string(v))
+	case ZSet:
+		return v.byName()
+	case Set:
+		members := make(map[string]struct{}, len(v))
+		for _, member := range v {
+			members[member] = struct{}{}
+		}
+		return members
+	}
+	return append([]byte{}, v.(String)...)
+}
+
+func fromPlugin(result any, before Value, meter *budget.Meter) (Value, error) {
+	switch result := result.(type) {
+	case map[string]string:
+		hash := make(Hash, 0, len(result))
+		for _, name := range orderedNames(result, before) {
+			hash = append(hash, Field{name, result[name]})
+		}
+		return hash, nil
+	case []string:
+		return List(slices.Clone(result)), nil
+	case map[string]struct{}:
+		return Set(slices.Sorted(maps.Keys(result))), nil
+	case map[string]float64:
+		return zsetFromPlugin(result, before)
+	}
+	text := result.([]byte)
+	if err := meter.Fit(int64(len(text))); err != nil {
+		return nil, err
+	}
+	return append(String{}, text...), nil
+}
+
+func zsetFromPlugin(scores map[string]float64, before Value) (Value, error) {
+	zset := make(ZSet, 0, len(scores))
+	for _, name := range orderedNames(scores, before) {
+		if math.IsNaN(scores[name]) {
+			return nil, inMember(name, errNaNScore)
+		}
+		zset = append(zset, Member{name, scores[name]})
+	}
+	return zset, nil
+}

@@ -1,0 +1,181 @@
+package transformers
+
+import (
+	"maps"
+	"slices"
+)
+
+// Kind is a Redis data type.
+type Kind uint8
+
+// The types that steps can read, and KindOther for streams and module types.
+const (
+	KindString Kind = iota
+	KindHash
+	KindList
+	KindSet
+	KindZSet
+	KindOther
+)
+
+var kindNames = [...]string{"string", "hash", "list", "set", "zset", "other"}
+
+// String gives the name that Redis's TYPE command uses.
+func (k Kind) String() string { return kindNames[min(k, KindOther)] }
+
+func parseKind(name string) (Kind, bool) {
+	i := slices.Index(kindNames[:KindOther], name)
+	return Kind(max(i, 0)), i >= 0
+}
+
+// Value is the content of a key: a String, Hash, List, Set or ZSet.
+type Value interface {
+	Kind() Kind
+	// Size is the number of bytes of data, with 8 for each score.
+	Size() int64
+}
+
+type (
+	// String is a Redis string.
+	String []byte
+	// Hash is a Redis hash.
+	Hash []Field
+	// List is a Redis list.
+	List []string
+	// Set is a Redis set.
+	Set []string
+	// ZSet is a Redis sorted set.
+	ZSet []Member
+)
+
+// Field is one entry of a Hash.
+type Field struct{ Name, Value string }
+
+// Member is one entry of a ZSet.
+type Member struct {
+	Name  string
+	Score float64
+}
+
+const scoreBytes = 8
+
+func (String) Kind() Kind { return KindString }
+func (Hash) Kind() Kind   { return KindHash }
+func (List) Kind() Kind   { return KindList }
+func (Set) Kind() Kind    { return KindSet }
+func (ZSet) Kind() Kind   { return KindZSet }
+
+func (s String) Size() int64 { return int64(len(s)) }
+func (s Set) Size() int64    { return List(s).Size() }
+
+func (h Hash) Size() (size int64) {
+	for _, field := range h {
+		size += int64(len(field.Name) + len(field.Value))
+	}
+	return size
+}
+
+func (l List) Size() (size int64) {
+	for _, element := range l {
+		size += int64(len(element))
+	}
+	return size
+}
+
+func (z ZSet) Size() (size int64) {
+	for _, member := range z {
+		size += int64(len(member.Name) + scoreBytes)
+	}
+	return size
+}
+
+// Equal compares two values as Redis data: order matters only in lists.
+func Equal(a, b Value) bool {
+	if a == nil || b == nil || a.Kind() != b.Kind() {
+		return a == nil && b == nil
+	}
+	switch a := a.(type) {
+	case String:
+		return string(a) == string(b.(String))
+	case Hash:
+		return slices.Equal(a, b.(Hash)) || maps.Equal(a.byName(), b.(Hash).byName())
+	case List:
+		return slices.Equal(a, b.(List))
+	case Set:
+		return slices.Equal(a.sorted(), b.(Set).sorted())
+	case ZSet:
+		return slices.Equal(a, b.(ZSet)) || maps.Equal(a.byName(), b.(ZSet).byName())
+	}
+	return false
+}
+
+func (h Hash) byName() map[string]string {
+	fields := make(map[string]string, len(h))
+	for _, field := range h {
+		fields[field.Name] = field.Value
+	}
+	return fields
+}
+
+func (z ZSet) byName() map[string]float64 {
+	scores := make(map[string]float64, len(z))
+	for _, member := range z {
+		scores[member.Name] = member.Score
+	}
+	return scores
+}
+
+// sorted returns a copy in byte order, without repeats.
+func (s Set) sorted() Set {
+	members := slices.Clone(s)
+	slices.Sort(members)
+	return slices.Compact(members)
+}
+
+// isEmptyContainer reports whether Redis would delete a key that held v.
+func isEmptyContainer(v Value) bool {
+	switch v := v.(type) {
+	case Hash:
+		return len(v) == 0
+	case List:
+		return len(v) == 0
+	case Set:
+		return len(v) == 0
+	case ZSet:
+		return len(v) == 0
+	}
+	return false
+}
+
+// orderedNames lists the names in entries: first those that the hash or sorted set
+// before had, in its order, then the new ones in byte order.
+func orderedNames[T any](entries map[string]T, before Value) []string {
+	names := make([]string, 0, len(entries))
+	for _, name := range entryNames(before) {
+		if _, kept := entries[name]; kept {
+			names = append(names, name)
+		}
+	}
+	if len(names) == len(entries) {
+		return names
+	}
+	added := maps.Clone(entries)
+	for _, name := range names {
+		delete(added, name)
+	}
+	return append(names, slices.Sorted(maps.Keys(added))...)
+}
+
+func entryNames(v Value) (names []string) {
+	switch v := v.(type) {
+	case Hash:
+		for _, field := range v {
+			names = append(names, field.Name)
+		}
+	case ZSet:
+		for _, member := range v {
+			names = append(names, member.Name)
+		}
+	}
+	return names
+}

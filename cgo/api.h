@@ -1,0 +1,223 @@
+/* The part of the server's module API that KVolve uses.
+ *
+ * Each function is resolved by name when the module loads. Go cannot call a
+ * function pointer, so each gets an inline RM_ wrapper. */
+#ifndef KV_API_H
+#define KV_API_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct KvCtx KvCtx;
+typedef struct KvString KvString;
+typedef struct KvKey KvKey;
+typedef struct KvReply KvReply;
+typedef struct KvCommand KvCommand;
+typedef struct KvCursor KvCursor;
+typedef struct KvDict KvDict;
+typedef struct KvDictIter KvDictIter;
+typedef struct KvFilterCtx KvFilterCtx;
+typedef struct KvInfoCtx KvInfoCtx;
+typedef struct KvIO KvIO;
+typedef struct KvUser KvUser;
+
+enum { KV_OK, KV_ERR };
+enum { KV_READ = 1, KV_WRITE = 2, KV_NOTOUCH = 1 << 16, KV_NOEFFECTS = 1 << 20 };
+enum { KV_EMPTY, KV_STRING, KV_LIST, KV_HASH, KV_SET, KV_ZSET };
+enum {
+    KV_REPLY_STRING, KV_REPLY_ERROR, KV_REPLY_INTEGER, KV_REPLY_ARRAY,
+    KV_REPLY_NULL, KV_REPLY_MAP, KV_REPLY_SET
+};
+enum {
+    KV_CTX_SCRIPT = 1 << 0, KV_CTX_MULTI = 1 << 1, KV_CTX_PRIMARY = 1 << 2,
+    KV_CTX_READONLY = 1 << 4, KV_CTX_CLUSTER = 1 << 5, KV_CTX_EVICT = 1 << 9,
+    KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13
+};
+enum { KV_KEY_RO = 1 << 0, KV_KEY_ACCESS = 1 << 4, KV_KEY_UPDATE = 1 << 5 };
+
+typedef struct { uint64_t id, dataver; } KvEvent;
+
+typedef struct KvArgDoc {
+    const char *name;
+    int type, key_spec;
+    const char *token, *summary, *since;
+    int flags;
+    const char *deprecated_since;
+    struct KvArgDoc *children;
+    const char *display_text;
+} KvArgDoc;
+
+typedef struct {
+    int version;
+    size_t history_size, key_spec_size, arg_size;
+} KvCommandDocVersion;
+
+typedef struct {
+    const KvCommandDocVersion *version;
+    const char *summary, *complexity, *since;
+    void *history;
+    const char *tips;
+    int arity;
+    void *key_specs;
+    KvArgDoc *args;
+} KvCommandDoc;
+
+typedef int (*KvCommandFn)(KvCtx *, KvString **, int);
+typedef void (*KvEventFn)(KvCtx *, KvEvent, uint64_t, void *);
+typedef int (*KvNotifyFn)(KvCtx *, int, const char *, KvString *);
+typedef void (*KvScanFn)(KvCtx *, KvString *, KvKey *, void *);
+typedef void (*KvScanKeyFn)(KvKey *, KvString *, KvString *, void *);
+typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
+
+#define KV_REQUIRED_API(F, P) \
+    F(void *, Alloc, (size_t n), (n)) \
+    F(void *, Calloc, (size_t n, size_t size), (n, size)) \
+    F(void *, Realloc, (void *p, size_t n), (p, n)) \
+    P(Free, (void *p), (p)) \
+    F(size_t, MallocUsableSize, (void *p), (p)) \
+    P(SetModuleAttribs, (KvCtx *c, const char *name, int v, int api), (c, name, v, api)) \
+    F(int, IsModuleNameBusy, (const char *name), (name)) \
+    P(SetModuleOptions, (KvCtx *c, int options), (c, options)) \
+    F(int, CreateCommand, (KvCtx *c, const char *name, KvCommandFn fn, const char *flags, int first, int last, int step), (c, name, fn, flags, first, last, step)) \
+    F(KvCommand *, GetCommand, (KvCtx *c, const char *name), (c, name)) \
+    F(int, CreateSubcommand, (KvCommand *parent, const char *name, KvCommandFn fn, const char *flags, int first, int last, int step), (parent, name, fn, flags, first, last, step)) \
+    F(int, SetCommandInfo, (KvCommand *cmd, const KvCommandDoc *doc), (cmd, doc)) \
+    F(const char *, GetCurrentCommandName, (KvCtx *c), (c)) \
+    F(int, IsKeysPositionRequest, (KvCtx *c), (c)) \
+    P(KeyAtPosWithFlags, (KvCtx *c, int pos, int flags), (c, pos, flags)) \
+    F(int *, GetCommandKeys, (KvCtx *c, KvString **argv, int argc, int *n), (c, argv, argc, n)) \
+    F(KvString *, CreateString, (KvCtx *c, const char *p, size_t n), (c, p, n)) \
+    P(FreeString, (KvCtx *c, KvString *s), (c, s)) \
+    F(const char *, StringPtrLen, (const KvString *s, size_t *n), (s, n)) \
+    F(int, StringToLongLong, (const KvString *s, long long *n), (s, n)) \
+    F(int, ReplyWithLongLong, (KvCtx *c, long long n), (c, n)) \
+    F(int, ReplyWithError, (KvCtx *c, const char *text), (c, text)) \
+    F(int, ReplyWithSimpleString, (KvCtx *c, const char *text), (c, text)) \
+    F(int, ReplyWithStringBuffer, (KvCtx *c, const char *p, size_t n), (c, p, n)) \
+    F(int, ReplyWithArray, (KvCtx *c, long n), (c, n)) \
+    F(int, ReplyWithMap, (KvCtx *c, long n), (c, n)) \
+    F(int, ReplyWithNull, (KvCtx *c), (c)) \
+    F(int, ReplyWithCallReply, (KvCtx *c, KvReply *r), (c, r)) \
+    P(FreeCallReply, (KvReply *r), (r)) \
+    F(int, CallReplyType, (KvReply *r), (r)) \
+    F(size_t, CallReplyLength, (KvReply *r), (r)) \
+    F(long long, CallReplyInteger, (KvReply *r), (r)) \
+    F(const char *, CallReplyStringPtr, (KvReply *r, size_t *n), (r, n)) \
+    F(KvReply *, CallReplyArrayElement, (KvReply *r, size_t i), (r, i)) \
+    F(int, CallReplyMapElement, (KvReply *r, size_t i, KvReply **k, KvReply **v), (r, i, k, v)) \
+    F(int, ReplicateVerbatim, (KvCtx *c), (c)) \
+    F(int, GetSelectedDb, (KvCtx *c), (c)) \
+    F(int, SelectDb, (KvCtx *c, int db), (c, db)) \
+    F(unsigned long long, DbSize, (KvCtx *c), (c)) \
+    F(KvKey *, OpenKey, (KvCtx *c, KvString *name, int mode), (c, name, mode)) \
+    P(CloseKey, (KvKey *k), (k)) \
+    F(int, KeyType, (KvKey *k), (k)) \
+    F(size_t, ValueLength, (KvKey *k), (k)) \
+    F(int, UnlinkKey, (KvKey *k), (k)) \
+    F(int, StringSet, (KvKey *k, KvString *s), (k, s)) \
+    F(char *, StringDMA, (KvKey *k, size_t *n, int mode), (k, n, mode)) \
+    F(KvString *, ListGet, (KvKey *k, long i), (k, i)) \
+    F(int, ListPush, (KvKey *k, int where, KvString *s), (k, where, s)) \
+    F(int, ZsetAdd, (KvKey *k, double score, KvString *s, int *flags), (k, score, s, flags)) \
+    F(long long, GetAbsExpire, (KvKey *k), (k)) \
+    F(int, SetAbsExpire, (KvKey *k, long long at), (k, at)) \
+    F(int, GetLRU, (KvKey *k, long long *idle), (k, idle)) \
+    F(int, SetLRU, (KvKey *k, long long idle), (k, idle)) \
+    F(int, GetLFU, (KvKey *k, long long *uses), (k, uses)) \
+    F(int, SetLFU, (KvKey *k, long long uses), (k, uses)) \
+    F(int, SignalModifiedKey, (KvCtx *c, KvString *name), (c, name)) \
+    F(KvCursor *, ScanCursorCreate, (void), ()) \
+    P(ScanCursorDestroy, (KvCursor *cursor), (cursor)) \
+    F(int, Scan, (KvCtx *c, KvCursor *cursor, KvScanFn fn, void *data), (c, cursor, fn, data)) \
+    F(int, ScanKey, (KvKey *k, KvCursor *cursor, KvScanKeyFn fn, void *data), (k, cursor, fn, data)) \
+    F(KvDict *, CreateDict, (KvCtx *c), (c)) \
+    P(FreeDict, (KvCtx *c, KvDict *d), (c, d)) \
+    F(void *, DictGetC, (KvDict *d, const void *p, size_t n, int *missing), (d, p, n, missing)) \
+    F(int, DictSetC, (KvDict *d, const void *p, size_t n, void *value), (d, p, n, value)) \
+    F(KvDictIter *, DictIteratorStartC, (KvDict *d, const char *op, void *p, size_t n), (d, op, p, n)) \
+    F(void *, DictNextC, (KvDictIter *it, size_t *n, void **value), (it, n, value)) \
+    P(DictIteratorStop, (KvDictIter *it), (it)) \
+    F(int, GetContextFlags, (KvCtx *c), (c)) \
+    F(int, AvoidReplicaTraffic, (void), ()) \
+    F(float, GetUsedMemoryRatio, (void), ()) \
+    F(long long, Milliseconds, (void), ()) \
+    P(GetRandomBytes, (unsigned char *p, size_t n), (p, n)) \
+    F(KvCtx *, GetDetachedThreadSafeContext, (KvCtx *c), (c)) \
+    F(unsigned long long, GetClientId, (KvCtx *c), (c)) \
+    F(int, GetClientInfoById, (void *info, uint64_t id), (info, id)) \
+    F(KvString *, GetClientUserNameById, (KvCtx *c, uint64_t id), (c, id)) \
+    F(int, DeauthenticateAndCloseClient, (KvCtx *c, uint64_t id), (c, id)) \
+    F(KvString *, GetCurrentUserName, (KvCtx *c), (c)) \
+    F(KvUser *, GetModuleUserFromUserName, (KvString *name), (name)) \
+    F(KvString *, GetModuleUserACLString, (KvUser *u), (u)) \
+    F(int, FreeModuleUser, (KvUser *u), (u)) \
+    F(int, ACLCheckCommandPermissions, (KvUser *u, KvString **argv, int argc), (u, argv, argc)) \
+    F(int, ACLCheckKeyPermissions, (KvUser *u, KvString *key, int flags), (u, key, flags)) \
+    F(void *, RegisterCommandFilter, (KvCtx *c, void (*fn)(KvFilterCtx *), int flags), (c, fn, flags)) \
+    F(int, CommandFilterArgsCount, (KvFilterCtx *f), (f)) \
+    F(KvString *, CommandFilterArgGet, (KvFilterCtx *f, int pos), (f, pos)) \
+    F(int, CommandFilterArgInsert, (KvFilterCtx *f, int pos, KvString *s), (f, pos, s)) \
+    F(int, CommandFilterArgReplace, (KvFilterCtx *f, int pos, KvString *s), (f, pos, s)) \
+    F(int, SubscribeToKeyspaceEvents, (KvCtx *c, int types, KvNotifyFn fn), (c, types, fn)) \
+    F(int, SubscribeToServerEvent, (KvCtx *c, KvEvent event, KvEventFn fn), (c, event, fn)) \
+    F(uint64_t, CreateTimer, (KvCtx *c, long long ms, void (*fn)(KvCtx *, void *), void *data), (c, ms, fn, data)) \
+    F(int, EventLoopAddOneShot, (void (*fn)(void *), void *data), (fn, data)) \
+    F(void *, CreateDataType, (KvCtx *c, const char *name, int version, void *methods), (c, name, version, methods)) \
+    P(SaveStringBuffer, (KvIO *io, const char *p, size_t n), (io, p, n)) \
+    F(char *, LoadStringBuffer, (KvIO *io, size_t *n), (io, n)) \
+    F(int, RegisterInfoFunc, (KvCtx *c, void (*fn)(KvInfoCtx *, int)), (c, fn)) \
+    F(int, InfoAddSection, (KvInfoCtx *c, const char *name), (c, name)) \
+    F(int, InfoAddFieldCString, (KvInfoCtx *c, const char *name, const char *text), (c, name, text)) \
+    F(int, RegisterBoolConfig, (KvCtx *c, const char *name, int initial, unsigned flags, int (*get)(const char *, void *), int (*set)(const char *, int, void *, KvString **), KvApplyFn apply, void *data), (c, name, initial, flags, get, set, apply, data)) \
+    F(int, RegisterNumericConfig, (KvCtx *c, const char *name, long long initial, unsigned flags, long long min, long long max, long long (*get)(const char *, void *), int (*set)(const char *, long long, void *, KvString **), KvApplyFn apply, void *data), (c, name, initial, flags, min, max, get, set, apply, data)) \
+    F(int, LoadConfigs, (KvCtx *c), (c))
+
+/* Test kv_api.Name before calling one of these. */
+#define KV_OPTIONAL_API(F) \
+    F(int, SetCommandACLCategories, (KvCommand *cmd, const char *categories), (cmd, categories)) \
+    F(unsigned long long, CommandFilterGetClientId, (KvFilterCtx *f), (f)) \
+    F(long long, HashFieldMinExpire, (KvKey *k), (k))
+
+#define KV_FUNCTION_FIELD(result, name, params, args) result(*name) params;
+#define KV_PROCEDURE_FIELD(name, params, args) void(*name) params;
+struct kv_api {
+    KV_REQUIRED_API(KV_FUNCTION_FIELD, KV_PROCEDURE_FIELD)
+    KV_OPTIONAL_API(KV_FUNCTION_FIELD)
+    void (*Log)(KvCtx *, const char *level, const char *format, ...);
+    KvReply *(*Call)(KvCtx *, const char *command, const char *format, ...);
+    int (*Replicate)(KvCtx *, const char *command, const char *format, ...);
+    int (*HashSet)(KvKey *, int flags, ...);
+};
+
+#pragma GCC visibility push(hidden)
+extern struct kv_api kv_api;
+
+/* Logs why and returns KV_ERR if the server lacks a required function. */
+int kv_resolve_api(KvCtx *ctx);
+#pragma GCC visibility pop
+
+#define KV_FUNCTION(result, name, params, args) \
+    static inline result RM_##name params { return kv_api.name args; }
+#define KV_PROCEDURE(name, params, args) \
+    static inline void RM_##name params { kv_api.name args; }
+KV_REQUIRED_API(KV_FUNCTION, KV_PROCEDURE)
+KV_OPTIONAL_API(KV_FUNCTION)
+
+/* Redis 7.0 differs from every later server in several ways; this function
+ * arrived together with those changes. */
+static inline int kv_is_redis_70(void) { return kv_api.CommandFilterGetClientId == NULL; }
+
+/* Borrowed bytes. */
+typedef struct { const char *ptr; size_t len; } KvBytes;
+
+static inline KvBytes kv_bytes(const KvString *s) {
+    KvBytes bytes;
+    bytes.ptr = RM_StringPtrLen(s, &bytes.len);
+    return bytes;
+}
+
+static inline KvString *kv_string(KvBytes bytes) {
+    return RM_CreateString(NULL, bytes.len ? bytes.ptr : "", bytes.len);
+}
+
+#endif

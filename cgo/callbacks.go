@@ -1,0 +1,149 @@
+package cgo
+
+/*
+#include "host.h"
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"strconv"
+	"unsafe"
+)
+
+// Occasion is something that happened in the server.
+type Occasion int
+
+// The occasions. A swap load is a replica's full sync into a spare dataset,
+// which replaces the live one only on completion.
+const (
+	LoadStarted       Occasion = C.KV_LOAD_STARTED
+	LoadEnded         Occasion = C.KV_LOAD_ENDED
+	SwapLoadStarted   Occasion = C.KV_SWAP_LOAD_STARTED
+	SwapLoadCompleted Occasion = C.KV_SWAP_LOAD_COMPLETED
+	SwapLoadAborted   Occasion = C.KV_SWAP_LOAD_ABORTED
+	SettingsChanged   Occasion = C.KV_SETTINGS_CHANGED
+	TimerFired        Occasion = C.KV_TIMER_FIRED
+)
+
+// InfoField is one line of INFO kvolve.
+type InfoField struct {
+	Name  string
+	Value uint64
+}
+
+// Module is what the server calls once it has loaded us.
+type Module interface {
+	// Filter sees a command that may meet a stale key, before the server checks it.
+	Filter(*Filter)
+	Occasion(Occasion)
+	DatabasesSwapped(first, second int)
+	// LoadSnapshot reads the RDB aux field. An error stops the load.
+	LoadSnapshot(version int, nextChunk func() ([]byte, error)) error
+	Info() []InfoField
+}
+
+var (
+	load   func(Loader) (Module, error)
+	module Module
+	// Detached is the context for code that the server gives none.
+	Detached Context
+)
+
+// OnLoad names the function that sets the module up. Call it from init.
+func OnLoad(setUp func(Loader) (Module, error)) { load = setUp }
+
+// survive keeps a panic from unwinding into the server. Defer it directly.
+func survive(afterwards func()) {
+	if cause := recover(); cause != nil {
+		LogPanic(fmt.Sprint(cause))
+		if afterwards != nil {
+			afterwards()
+		}
+	}
+}
+
+// LogPanic reports a recovered panic with the current stack.
+func LogPanic(cause string) {
+	Warnf("internal error, please report it: %s at %s", cause, strconv.Quote(string(debug.Stack())))
+}
+
+//export goLoad
+func goLoad(detached, loading *C.KvCtx) (status C.int) {
+	status = C.KV_ERR
+	defer survive(nil)
+	Detached = Context{detached}
+	loaded, err := load(Loader{loading})
+	if err != nil {
+		Warnf("cannot load: %v", err)
+		return C.KV_ERR
+	}
+	module = loaded
+	C.kv_register_callbacks(loading)
+	return C.KV_OK
+}
+
+//export goFilter
+func goFilter(filter *C.KvFilterCtx, argc C.int) {
+	defer survive(nil)
+	module.Filter(newFilter(filter, argc))
+}
+
+//export goCommand
+func goCommand(ctx *C.KvCtx, argv **C.KvString, argc C.int) {
+	call := Call{Context: Context{ctx}, Args: make([]string, argc), Selected: int(C.RM_GetSelectedDb(ctx))}
+	// The context's database is the client's own.
+	defer C.RM_SelectDb(ctx, C.int(call.Selected))
+	defer survive(func() { Error("ERR internal error in KVolve; see the server's log").send(call.Context) })
+	for i, arg := range unsafe.Slice(argv, argc) {
+		call.Args[i] = borrow(C.kv_bytes(arg))
+	}
+	handlers[C.GoString(C.RM_GetCurrentCommandName(ctx))](call).send(call.Context)
+}
+
+//export goOccasion
+func goOccasion(occasion C.int) {
+	defer survive(nil)
+	if module != nil {
+		module.Occasion(Occasion(occasion))
+	}
+}
+
+//export goDatabasesSwapped
+func goDatabasesSwapped(first, second C.int) {
+	defer survive(nil)
+	module.DatabasesSwapped(int(first), int(second))
+}
+
+//export goLoadSnapshot
+func goLoadSnapshot(io *C.KvIO, version C.int) (status C.int) {
+	status = C.KV_ERR
+	defer survive(nil)
+	if err := module.LoadSnapshot(int(version), func() ([]byte, error) { return readChunk(io) }); err != nil {
+		Warnf("cannot load this RDB data: %v", err)
+		return C.KV_ERR
+	}
+	return C.KV_OK
+}
+
+func readChunk(io *C.KvIO) ([]byte, error) {
+	var size C.size_t
+	chunk := C.RM_LoadStringBuffer(io, &size)
+	if chunk == nil {
+		return nil, errors.New("it ends early or cannot be read")
+	}
+	defer C.RM_Free(unsafe.Pointer(chunk))
+	return []byte(borrow(C.KvBytes{ptr: chunk, len: size})), nil
+}
+
+//export goInfo
+func goInfo(info *C.KvInfoCtx) {
+	defer survive(nil)
+	var memory arena
+	defer memory.free()
+	for _, field := range module.Info() {
+		C.RM_InfoAddFieldCString(info, memory.text(field.Name), memory.text(strconv.FormatUint(field.Value, 10)))
+	}
+}

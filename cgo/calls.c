@@ -1,0 +1,62 @@
+#include "calls.h"
+
+#include <errno.h>
+#include <string.h>
+
+static KvString **unpack(KvBytes packed, int count) {
+    KvString **argv = RM_Alloc((size_t)count * sizeof *argv);
+    for (int i = 0; i < count; i++) {
+        uint32_t len;
+        memcpy(&len, packed.ptr, sizeof len);
+        argv[i] = kv_string((KvBytes){packed.ptr + sizeof len, len});
+        packed.ptr += sizeof len + len;
+    }
+    return argv;
+}
+
+static void release(KvString **argv, int count) {
+    for (int i = 0; i < count; i++) RM_FreeString(NULL, argv[i]);
+    RM_Free(argv);
+}
+
+KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count) {
+    char format[16] = "Ev"; /* Errors come as replies; the arguments are a vector. */
+    if (flags.len) memcpy(format + 2, flags.ptr, flags.len);
+    KvString **argv = unpack(packed, count);
+    errno = 0;
+    KvCallResult result = {kv_api.Call(ctx, kv_bytes(argv[0]).ptr, format, argv + 1, (size_t)count - 1), 0};
+    int cause = errno;
+    if (cause == EPERM || cause == ENETDOWN || cause == EROFS)
+        result.misrouted = RM_CallReplyType(result.reply) == KV_REPLY_ERROR;
+    release(argv, count);
+    return result;
+}
+
+void kv_replicate(KvCtx *ctx, const char *command, KvBytes argument) {
+    kv_api.Replicate(ctx, command, "b", argument.ptr, argument.len);
+}
+
+KvKeyPositions kv_key_positions(KvCtx *ctx, KvBytes packed, int count) {
+    KvKeyPositions keys = {NULL, 0};
+    KvString **argv = unpack(packed, count);
+    keys.positions = RM_GetCommandKeys(ctx, argv, count, &keys.count);
+    release(argv, count);
+    return keys;
+}
+
+int kv_user_may_run(KvUser *user, KvBytes packed, int count) {
+    KvString **argv = unpack(packed, count);
+    int allowed = RM_ACLCheckCommandPermissions(user, argv, count) == KV_OK;
+    release(argv, count);
+    return allowed;
+}
+
+KvBytes kv_reply_text(KvReply *reply) {
+    KvBytes text;
+    text.ptr = RM_CallReplyStringPtr(reply, &text.len);
+    return text;
+}
+
+int kv_set_categories(KvCommand *command, const char *categories) {
+    return kv_api.SetCommandACLCategories ? RM_SetCommandACLCategories(command, categories) : KV_OK;
+}

@@ -1,0 +1,24 @@
+/* Calls that take a vector of arguments. Go passes them packed as in list.h. */
+#ifndef KV_CALLS_H
+#define KV_CALLS_H
+
+#include "api.h"
+
+typedef struct {
+    KvReply *reply; /* The caller frees it. */
+    int misrouted;  /* This cluster node does not serve the keys now. */
+} KvCallResult;
+
+typedef struct { int *positions, count; } KvKeyPositions;
+
+#pragma GCC visibility push(hidden)
+KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count);
+void kv_replicate(KvCtx *ctx, const char *command, KvBytes argument);
+/* The caller frees the positions with RM_Free. */
+KvKeyPositions kv_key_positions(KvCtx *ctx, KvBytes packed, int count);
+int kv_user_may_run(KvUser *user, KvBytes packed, int count);
+KvBytes kv_reply_text(KvReply *reply);
+int kv_set_categories(KvCommand *command, const char *categories);
+#pragma GCC visibility pop
+
+#endif

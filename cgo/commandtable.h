@@ -1,0 +1,69 @@
+/* What the filter needs to know about each of the server's commands. Go fills
+ * the table from the server's own. */
+#ifndef KV_COMMANDTABLE_H
+#define KV_COMMANDTABLE_H
+
+#include "api.h"
+
+/* Commands that matter for more than the keys that they name. */
+typedef enum {
+    KV_PLAIN, KV_BLOCKING, KV_WATCH, KV_CLIENT, KV_HELLO, KV_CONFIG, KV_TRANSACTION,
+    KV_SELECT, KV_EXPORT, KV_IMPORT, KV_SCAN, KV_LISTING, KV_SORT
+} KvRole;
+
+enum { KV_NAME_WORDS = 3, KV_COMMAND_SLOTS = 1024 };
+
+typedef struct { uint64_t words[KV_NAME_WORDS]; } KvName;
+
+typedef struct {
+    KvName name;
+    int16_t first, last, step; /* Key positions, as COMMAND gives them; first is 0 for none. */
+    uint8_t movable;           /* Any argument may be a key. */
+    uint8_t role;
+} KvCommandInfo;
+
+typedef struct {
+    /* By first letter, a bit for each length at which some command has a role.
+     * This turns most commands away while no update is pending. */
+    uint32_t role_lengths[32];
+    int count;
+    KvCommandInfo slots[KV_COMMAND_SLOTS];
+} KvCommandTable;
+
+#pragma GCC visibility push(hidden)
+extern KvCommandTable kv_commands;
+
+void kv_commands_add(KvBytes name, KvCommandInfo info);
+#pragma GCC visibility pop
+
+static inline int kv_may_have_role(KvBytes name) {
+    return name.len < 32 && (kv_commands.role_lengths[name.ptr[0] & 31] >> name.len & 1);
+}
+
+static inline KvName kv_fold_name(KvBytes text) {
+    KvName name = {{0}};
+    size_t i = 0;
+    for (; i < text.len && i < 8; i++) name.words[0] = name.words[0] << 8 | (uint8_t)(text.ptr[i] | 0x20);
+    for (; i < text.len; i++) name.words[i / 8] = name.words[i / 8] << 8 | (uint8_t)(text.ptr[i] | 0x20);
+    return name;
+}
+
+/* Returns the name's slot, or the empty one where it belongs. */
+static inline KvCommandInfo *kv_command_slot(KvName name) {
+    size_t at = (name.words[0] + name.words[1]) * 0x9e3779b97f4a7c15 >> 54;
+    for (;; at = (at + 1) % KV_COMMAND_SLOTS) {
+        KvCommandInfo *slot = &kv_commands.slots[at];
+        const uint64_t *words = slot->name.words;
+        if (!words[0] || (words[0] == name.words[0] && words[1] == name.words[1] && words[2] == name.words[2]))
+            return slot;
+    }
+}
+
+/* Returns NULL for a command that is not in the table. */
+static inline const KvCommandInfo *kv_find_command(KvBytes name) {
+    if (name.len > sizeof(KvName)) return NULL;
+    const KvCommandInfo *slot = kv_command_slot(kv_fold_name(name));
+    return slot->name.words[0] ? slot : NULL;
+}
+
+#endif

@@ -1,0 +1,95 @@
+package cgo
+
+/*
+#include "calls.h"
+*/
+import "C"
+
+import (
+	"math"
+	"unsafe"
+)
+
+// Context is the server's handle for one callback. It must not outlive it.
+type Context struct{ ptr *C.KvCtx }
+
+// Call is one run of a command of ours.
+type Call struct {
+	Context
+	// Args are the server's memory until the handler returns: clone what you keep.
+	Args     []string
+	Selected int
+}
+
+// Flags describes the server and this context's client.
+func (c Context) Flags() Flags { return Flags(C.RM_GetContextFlags(c.ptr)) }
+
+// ClientID identifies this context's client.
+func (c Context) ClientID() uint64 { return uint64(C.RM_GetClientId(c.ptr)) }
+
+// Replayed reports whether the command comes from the primary or from the AOF.
+func (c Context) Replayed() bool {
+	const aofClient = math.MaxUint64
+	return c.ClientID() == aofClient || c.Flags().Any(FromPrimary)
+}
+
+// Mode says how a command is run on our behalf. Modes are joined with +.
+type Mode string
+
+// The modes. The zero Mode runs with full rights, and propagates nothing.
+const (
+	Local      Mode = ""
+	Replicated Mode = "!"
+	AsCaller   Mode = "C"
+	// IfWritable refuses a write where the server would refuse a script's.
+	IfWritable     Mode = "S"
+	callerProtocol Mode = "0"
+)
+
+func (c Context) call(mode Mode, args []string) C.KvCallResult {
+	return C.kv_call(c.ptr, lend(string(mode)), pack(args), C.int(len(args)))
+}
+
+// Run runs a server command in RESP2. Our filter does not see it.
+func (c Context) Run(mode Mode, args ...string) Reply {
+	return take(c.call(mode, args))
+}
+
+// RunForCaller is Run in the protocol of this context's client.
+func (c Context) RunForCaller(mode Mode, args ...string) Reply {
+	return c.Run(mode+callerProtocol, args...)
+}
+
+// Forward is RunForCaller for a reply that is passed on unread, unless it is
+// an error. The handler must return what it gets.
+func (c Context) Forward(mode Mode, args ...string) Reply {
+	result := c.call(mode+callerProtocol, args)
+	if C.RM_CallReplyType(result.reply) == C.KV_REPLY_ERROR {
+		return take(result)
+	}
+	return forwarded{result.reply}
+}
+
+// KeyPositions returns where a command's keys are. It returns none if the
+// command is unknown or has the wrong number of arguments.
+func (c Context) KeyPositions(args []string) []int {
+	found := C.kv_key_positions(c.ptr, pack(args), C.int(len(args)))
+	if found.positions == nil {
+		return nil
+	}
+	defer C.RM_Free(unsafe.Pointer(found.positions))
+	positions := make([]int, found.count)
+	for i, position := range unsafe.Slice(found.positions, found.count) {
+		positions[i] = int(position)
+	}
+	return positions
+}
+
+// ReplicateVerbatim sends the running command to the AOF and the replicas.
+func (c Call) ReplicateVerbatim() { C.RM_ReplicateVerbatim(c.ptr) }
+
+// Connected reports whether the client is still there.
+func Connected(client uint64) bool { return C.RM_GetClientInfoById(nil, C.uint64_t(client)) == C.KV_OK }
+
+// Close ends a connection. The client of the running command gets its reply first.
+func Close(client uint64) { C.RM_DeauthenticateAndCloseClient(Detached.ptr, C.uint64_t(client)) }

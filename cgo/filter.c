@@ -1,0 +1,167 @@
+/* The per-command path. It decides, without entering Go, that a command meets
+ * no stale key, and hands every other command to Go. It may err only towards
+ * Go.
+ *
+ * It runs before the server has checked anything about the command, its arity
+ * and the client's authentication included. */
+#include "filter.h"
+
+#include <strings.h>
+
+#include "_cgo_export.h"
+#include "commandtable.h"
+#include "host.h"
+#include "keys.h"
+#include "prefixes.h"
+#include "recent.h"
+#include "tags.h"
+
+/* The shortest SCAN cursor and SELECT index that can be one of ours. */
+enum { MARKED_CURSOR_DIGITS = 16, HANDSHAKE_DIGITS = 16 };
+
+static KvAttention attention;
+
+/* From 7.2, finding a key outside a command crashes the server if the current
+ * client is in CLIENT NO-TOUCH mode. */
+static int lookups_unsafe;
+
+void kv_filter_attend(KvAttention wanted) { attention = wanted; }
+
+void kv_filter_avoid_lookups(void) { lookups_unsafe = !kv_is_redis_70(); }
+
+uint64_t kv_filter_client(KvFilterCtx *filter) {
+    return kv_is_redis_70() ? 0 : RM_CommandFilterGetClientId(filter);
+}
+
+static KvBytes argument(KvFilterCtx *filter, int position) {
+    return kv_bytes(RM_CommandFilterArgGet(filter, position));
+}
+
+static int is_word(KvBytes text, const char *word) {
+    return text.len == strlen(word) && !strncasecmp(text.ptr, word, text.len);
+}
+
+static int is_declaration(KvBytes text) { return text.len >= 7 && !memcmp(text.ptr, "kvolve:", 7); }
+
+static int is_preamble_setting(KvBytes text) { return is_word(text, "aof-use-rdb-preamble"); }
+
+static int is_sort_pattern(KvBytes text) { return is_word(text, "by") || is_word(text, "get"); }
+
+static int any_argument(KvFilterCtx *filter, int argc, int (*test)(KvBytes)) {
+    for (int i = 1; i < argc; i++)
+        if (test(argument(filter, i))) return 1;
+    return 0;
+}
+
+static int may_exist(int db, KvBytes name) {
+    if (lookups_unsafe) return 1;
+    /* Inside a script, a cluster node looks keys up in the slot of the previous call. */
+    if (kv_host.cluster && (RM_GetContextFlags(NULL) & KV_CTX_SCRIPT)) return 1;
+    kv_tags.saw_expiry = 0;
+    RM_SelectDb(kv_host.ctx, db);
+    int exists = kv_key_exists(kv_host.ctx, name);
+    /* Redis 7.0 may just have queued the DEL of an expired key, which must be
+     * propagated before the filter returns. Any command does that. */
+    if (kv_tags.saw_expiry) RM_FreeCallReply(kv_api.Call(kv_host.ctx, "kvolve.probe", "!E"));
+    return exists;
+}
+
+static int may_be_stored_as(int db, KvBytes name, const KvAlias *alias) {
+    char buffer[512];
+    KvBytes old = {buffer, alias->old_len + name.len - alias->new_len};
+    if (old.len > sizeof buffer) return 1;
+    memcpy(buffer, alias->old, alias->old_len);
+    memcpy(buffer + alias->old_len, name.ptr + alias->new_len, name.len - alias->new_len);
+    return may_exist(db, old) && kv_tag_of(db, old) < alias->epoch;
+}
+
+static int may_have_older_name(int db, KvBytes name, uint16_t tag) {
+    size_t depth = 0;
+    for (const KvNode *node = kv_prefixes.nodes; node; node = kv_descend(node, name, depth++))
+        for (const KvAlias *alias = node->aliases; alias; alias = alias->next)
+            if (alias->epoch > tag && may_be_stored_as(db, name, alias)) return 1;
+    return 0;
+}
+
+/* The filter is not told the client's database, so it asks in every dirty one. */
+static int may_be_stale(KvBytes name) {
+    KvMatch match = kv_match(name);
+    if (!match.latest) return 0;
+    KvFingerprint key = kv_fingerprint(kv_tags.seed, name);
+    for (int i = 0; i < kv_tags.dirty_count; i++) {
+        int db = kv_tags.dirty[i];
+        uint16_t tag = kv_tag_at(&kv_tags.databases[db], key);
+        if (tag >= match.latest) continue;
+        if (tag < match.changed_at && may_exist(db, name)) return 1;
+        if (may_have_older_name(db, name, tag)) return 1;
+    }
+    return 0;
+}
+
+static int last_key(const KvCommandInfo *command, int argc) {
+    if (command->last < 0) return argc + command->last;
+    return command->last < argc ? command->last : argc - 1;
+}
+
+static int may_meet_stale_key(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    if (!command || command->movable) return any_argument(filter, argc, may_be_stale);
+    if (!command->first) return 0;
+    for (int i = command->first, last = last_key(command, argc); i <= last; i += command->step)
+        if (may_be_stale(argument(filter, i))) return 1;
+    return 0;
+}
+
+static void remember_movable_keys(KvRecent *recent, KvFilterCtx *filter, int argc) {
+    KvString **argv = RM_Alloc((size_t)argc * sizeof *argv);
+    for (int i = 0; i < argc; i++) argv[i] = RM_CommandFilterArgGet(filter, i);
+    int count;
+    int *positions = RM_GetCommandKeys(kv_host.ctx, argv, argc, &count);
+    for (int i = 0; positions && i < count; i++) kv_recent_add(recent, kv_bytes(argv[positions[i]]));
+    RM_Free(positions);
+    RM_Free(argv);
+}
+
+static void remember_keys(KvRecent *recent, KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    if (command->movable) {
+        remember_movable_keys(recent, filter, argc);
+        return;
+    }
+    for (int i = command->first, last = last_key(command, argc); i <= last; i += command->step)
+        kv_recent_add(recent, argument(filter, i));
+}
+
+static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    int pending = kv_tags.dirty_count > 0;
+    switch ((KvRole)command->role) {
+    case KV_PLAIN: return 0;
+    case KV_BLOCKING: remember_keys(&kv_blocked_on, filter, command, argc); return 0;
+    case KV_WATCH: remember_keys(&kv_watched, filter, command, argc); return 0;
+    case KV_CLIENT:
+        if (argc == 3 && is_word(argument(filter, 1), "no-touch")) kv_filter_avoid_lookups();
+        return argc == 3 && is_declaration(argument(filter, 2));
+    case KV_HELLO: return any_argument(filter, argc, is_declaration);
+    case KV_CONFIG: return any_argument(filter, argc, is_preamble_setting);
+    case KV_TRANSACTION: return attention.transactions;
+    case KV_SELECT: return kv_host.cluster && argc == 2 && argument(filter, 1).len >= HANDSHAKE_DIGITS;
+    case KV_EXPORT: return attention.exports;
+    case KV_IMPORT: return attention.imports;
+    case KV_SCAN: return pending || (argc > 1 && argument(filter, 1).len >= MARKED_CURSOR_DIGITS);
+    case KV_LISTING: return pending;
+    case KV_SORT: return pending && any_argument(filter, argc, is_sort_pattern);
+    }
+    return 0;
+}
+
+static __attribute__((noinline)) void examine(KvFilterCtx *filter, KvBytes name) {
+    if (kv_host.in_child) return;
+    const KvCommandInfo *command = kv_find_command(name);
+    int argc = RM_CommandFilterArgsCount(filter);
+    if ((command && command->role != KV_PLAIN && role_needs_go(filter, command, argc)) ||
+        (kv_tags.dirty_count && !kv_host.loading && may_meet_stale_key(filter, command, argc)))
+        goFilter(filter, argc);
+}
+
+void kv_filter(KvFilterCtx *filter) {
+    KvBytes name = argument(filter, 0);
+    if (kv_tags.dirty_count || kv_may_have_role(name)) examine(filter, name);
+}

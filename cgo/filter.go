@@ -1,0 +1,108 @@
+package cgo
+
+/*
+#include "commandtable.h"
+#include "filter.h"
+#include "prefixes.h"
+#include "recent.h"
+*/
+import "C"
+
+import "time"
+
+// Filter is a command that the server is about to check and run.
+type Filter struct {
+	ptr *C.KvFilterCtx
+	// Args are the server's memory until the filter returns: clone what you keep.
+	Args []string
+}
+
+func newFilter(ptr *C.KvFilterCtx, argc C.int) *Filter {
+	filter := &Filter{ptr, make([]string, argc)}
+	for i := range filter.Args {
+		filter.Args[i] = borrow(C.kv_bytes(C.RM_CommandFilterArgGet(ptr, C.int(i))))
+	}
+	return filter
+}
+
+// ClientID returns the sender, or 0 on Redis 7.0.
+func (f *Filter) ClientID() uint64 { return uint64(C.kv_filter_client(f.ptr)) }
+
+// Insert adds arguments before a position. Args stays as it was.
+func (f *Filter) Insert(position int, args ...string) {
+	for i, arg := range args {
+		C.RM_CommandFilterArgInsert(f.ptr, C.int(position+i), C.kv_string(lend(arg)))
+	}
+}
+
+// Replace changes one argument.
+func (f *Filter) Replace(position int, arg string) {
+	f.Args[position] = arg
+	C.RM_CommandFilterArgReplace(f.ptr, C.int(position), C.kv_string(lend(arg)))
+}
+
+// Role is why a command matters beyond the keys that it names.
+type Role uint8
+
+// The roles. filter.c says when each is handed to Go.
+const (
+	PlainRole       Role = C.KV_PLAIN
+	BlockingRole    Role = C.KV_BLOCKING
+	WatchRole       Role = C.KV_WATCH
+	ClientRole      Role = C.KV_CLIENT
+	HelloRole       Role = C.KV_HELLO
+	ConfigRole      Role = C.KV_CONFIG
+	TransactionRole Role = C.KV_TRANSACTION
+	SelectRole      Role = C.KV_SELECT
+	ExportRole      Role = C.KV_EXPORT
+	ImportRole      Role = C.KV_IMPORT
+	ScanRole        Role = C.KV_SCAN
+	ListingRole     Role = C.KV_LISTING
+	SortRole        Role = C.KV_SORT
+)
+
+// KeyLayout is where a command's keys are, as COMMAND gives it.
+type KeyLayout struct {
+	First, Last, Step int
+	Movable           bool
+}
+
+// DescribeCommand tells the filter about one of the server's commands.
+func DescribeCommand(name string, keys KeyLayout, role Role) {
+	C.kv_commands_add(lend(name), C.KvCommandInfo{
+		first: C.int16_t(keys.First), last: C.int16_t(keys.Last), step: C.int16_t(keys.Step),
+		movable: C.uint8_t(flag(keys.Movable)), role: C.uint8_t(role),
+	})
+}
+
+// Attention asks for commands that the filter would let pass.
+type Attention struct{ Transactions, Exports, Imports bool }
+
+// Attend replaces the current Attention.
+func Attend(a Attention) {
+	C.kv_filter_attend(C.KvAttention{transactions: flag(a.Transactions), exports: flag(a.Exports), imports: flag(a.Imports)})
+}
+
+// AvoidFilterLookups must be called if a client is in CLIENT NO-TOUCH mode.
+func AvoidFilterLookups() { C.kv_filter_avoid_lookups() }
+
+// ClearPrefixes makes the filter forget every prefix and alias.
+func ClearPrefixes() { C.kv_prefixes_clear() }
+
+// AddPrefix tells the filter that keys under prefix are stale before epoch.
+func AddPrefix(prefix string, epoch int) { C.kv_prefixes_add(lend(prefix), C.uint16_t(epoch)) }
+
+// AddAlias tells the filter that a key under newPrefix may be stored under
+// oldPrefix if it is from before epoch.
+func AddAlias(newPrefix, oldPrefix string, epoch int) {
+	C.kv_prefixes_add_alias(lend(newPrefix), lend(oldPrefix), C.uint16_t(epoch))
+}
+
+// RecentlyWatched lists names under pending prefixes that were lately WATCHed.
+func RecentlyWatched() []string { return takeList(C.kv_recent_names(1)) }
+
+// RecentlyBlockedOn is the same for blocking commands. The list lacks no name
+// that was used after completeSince.
+func RecentlyBlockedOn() (names []string, completeSince time.Time) {
+	return takeList(C.kv_recent_names(0)), time.UnixMilli(int64(C.kv_blocked_complete_since()))
+}

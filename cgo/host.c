@@ -1,0 +1,134 @@
+#define _GNU_SOURCE
+#include "host.h"
+
+#include <dlfcn.h>
+#include <pthread.h>
+
+#include "_cgo_export.h"
+#include "filter.h"
+#include "recent.h"
+#include "tags.h"
+
+enum { MODULE_VERSION = 1, API_VERSION = 1, FILTER_NOT_OWN_CALLS = 1 };
+enum { HANDLE_IO_ERRORS = 1 << 0, NO_IMPLICIT_SIGNAL = 1 << 1, HANDLE_ASYNC_LOAD = 1 << 2 };
+enum { EVENT_FLUSH = 2, EVENT_LOADING = 3, EVENT_SWAPDB = 11, EVENT_ASYNC_LOAD = 14 };
+enum { FLUSH_END = 1, LOADING_ENDED = 3, ASYNC_STARTED = 0, ASYNC_ABORTED = 1 };
+
+typedef struct { uint64_t version; int32_t sync, db; } FlushInfo;
+typedef struct { uint64_t version; int32_t first, second; } SwapInfo;
+
+KvHost kv_host;
+
+void kv_log(const char *level, KvBytes text) { kv_api.Log(kv_host.ctx, level, "%.*s", (int)text.len, text.ptr); }
+
+int kv_in_cluster(void) { return kv_host.cluster; }
+
+static void on_flush(const FlushInfo *flush) {
+    if (flush->db < 0) kv_tags_reset(kv_tags.epoch);
+    else kv_tags_set_floor(flush->db, kv_tags.epoch);
+}
+
+static void on_swap(const SwapInfo *swap) {
+    kv_tags_swap(swap->first, swap->second);
+    if (!kv_host.in_child) goDatabasesSwapped(swap->first, swap->second);
+}
+
+static void on_loading(uint64_t subevent) {
+    int started = subevent < LOADING_ENDED;
+    kv_host.loading = started && (RM_GetContextFlags(NULL) & KV_CTX_LOADING);
+    goOccasion(started ? KV_LOAD_STARTED : KV_LOAD_ENDED);
+}
+
+static void on_swap_load(uint64_t subevent) {
+    if (subevent == ASYNC_STARTED) goOccasion(KV_SWAP_LOAD_STARTED);
+    else goOccasion(subevent == ASYNC_ABORTED ? KV_SWAP_LOAD_ABORTED : KV_SWAP_LOAD_COMPLETED);
+}
+
+static void on_server_event(KvCtx *ctx, KvEvent event, uint64_t subevent, void *data) {
+    (void)ctx;
+    if (event.id == EVENT_FLUSH && subevent == FLUSH_END) on_flush(data);
+    if (event.id == EVENT_SWAPDB) on_swap(data);
+    if (event.id == EVENT_LOADING) on_loading(subevent);
+    if (event.id == EVENT_ASYNC_LOAD) on_swap_load(subevent);
+}
+
+static void on_info(KvInfoCtx *info, int for_crash_report) {
+    if (!for_crash_report && !kv_host.in_child && RM_InfoAddSection(info, "") == KV_OK) goInfo(info);
+}
+
+static void on_timer(KvCtx *ctx, void *data) {
+    (void)ctx, (void)data;
+    goOccasion(KV_TIMER_FIRED);
+}
+
+static void start_timer_now(void *data) { RM_CreateTimer(kv_host.ctx, 0, on_timer, data); }
+
+void kv_start_timer(long long ms) {
+    /* A timer that is set from a timer waits at least 1 ms. */
+    if (ms == 0) RM_EventLoopAddOneShot(start_timer_now, NULL);
+    else RM_CreateTimer(kv_host.ctx, ms, on_timer, NULL);
+}
+
+/* Only the stand-ins have keys: CONTAINER SUBCOMMAND numkeys key... */
+static void report_keys(KvCtx *ctx, KvString **argv, int argc) {
+    long long count;
+    if (argc < 3 || RM_StringToLongLong(argv[2], &count) != KV_OK || count > argc - 3) return;
+    for (int i = 0; i < count; i++) RM_KeyAtPosWithFlags(ctx, 3 + i, KV_KEY_RO);
+}
+
+static int on_command(KvCtx *ctx, KvString **argv, int argc) {
+    if (RM_IsKeysPositionRequest(ctx)) report_keys(ctx, argv, argc);
+    else if (kv_host.in_child) RM_ReplyWithError(ctx, "ERR KVolve does not run in a forked debugging session");
+    else goCommand(ctx, argv, argc);
+    return KV_OK;
+}
+
+int kv_create_command(KvCtx *ctx, KvCommand *parent, const char *name, const char *flags, int container) {
+    if (parent) return RM_CreateSubcommand(parent, name, on_command, flags, 0, 0, 0);
+    return RM_CreateCommand(ctx, name, container ? NULL : on_command, flags, 0, 0, 0);
+}
+
+static void on_fork(void) { kv_host.in_child = 1; }
+
+/* The server does not take these back from a module that fails to load, so
+ * they come last. */
+void kv_register_callbacks(KvCtx *ctx) {
+    static const uint64_t events[] = {EVENT_FLUSH, EVENT_LOADING, EVENT_SWAPDB, EVENT_ASYNC_LOAD};
+    for (size_t i = 0; i < sizeof events / sizeof *events; i++)
+        RM_SubscribeToServerEvent(ctx, (KvEvent){events[i], 1}, on_server_event);
+    RM_RegisterInfoFunc(ctx, on_info);
+    RM_RegisterCommandFilter(ctx, kv_filter, FILTER_NOT_OWN_CALLS);
+    kv_tags_init(kv_host.ctx);
+    kv_recent_init(&kv_blocked_on);
+    kv_recent_init(&kv_watched);
+    pthread_atfork(NULL, NULL, on_fork);
+}
+
+/* The server opens modules with local symbols. A Go plugin must bind to our
+ * runtime, or opening it is fatal. */
+static int export_symbols(void) {
+    Dl_info self;
+    return dladdr(&kv_host, &self) && dlopen(self.dli_fname, RTLD_NOW | RTLD_NOLOAD | RTLD_GLOBAL);
+}
+
+int RedisModule_OnLoad(KvCtx *ctx, KvString **argv, int argc) {
+    (void)argv;
+    if (kv_resolve_api(ctx) != KV_OK) return KV_ERR;
+    if (RM_IsModuleNameBusy("kvolve")) {
+        kv_api.Log(NULL, "warning", "kvolve: the module is already loaded");
+        return KV_ERR;
+    }
+    RM_SetModuleAttribs(ctx, "kvolve", MODULE_VERSION, API_VERSION);
+    RM_SetModuleOptions(ctx, HANDLE_IO_ERRORS | NO_IMPLICIT_SIGNAL | HANDLE_ASYNC_LOAD);
+    if (argc > 0) {
+        kv_api.Log(ctx, "warning", "the module takes no arguments: use settings such as 'kvolve.enable-plugins yes'");
+        return KV_ERR;
+    }
+    if (!export_symbols()) {
+        kv_api.Log(ctx, "warning", "cannot reopen the module's own file: %s", dlerror());
+        return KV_ERR;
+    }
+    kv_host.ctx = RM_GetDetachedThreadSafeContext(ctx);
+    kv_host.cluster = (RM_GetContextFlags(ctx) & KV_CTX_CLUSTER) != 0;
+    return goLoad(kv_host.ctx, ctx);
+}

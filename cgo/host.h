@@ -1,0 +1,36 @@
+/* Loading into the server, and the callbacks through which it reaches Go. */
+#ifndef KV_HOST_H
+#define KV_HOST_H
+
+#include "api.h"
+
+typedef struct {
+    KvCtx *ctx; /* Detached: for code that the server gives no context. */
+    int cluster;
+    int loading;  /* Clients get -LOADING, and the keys are not all there. */
+    int in_child; /* Go's threads do not survive a fork. */
+} KvHost;
+
+typedef struct {
+    int enable_plugins;
+    long long sweep_percent, transform_timeout_ms, max_value_bytes;
+} KvSettings;
+
+typedef enum {
+    KV_LOAD_STARTED, KV_LOAD_ENDED, KV_SWAP_LOAD_STARTED, KV_SWAP_LOAD_COMPLETED, KV_SWAP_LOAD_ABORTED,
+    KV_SETTINGS_CHANGED, KV_TIMER_FIRED
+} KvOccasion;
+
+#pragma GCC visibility push(hidden)
+extern KvHost kv_host;
+
+KvSettings kv_settings(void);
+int kv_register_settings(KvCtx *ctx);
+void kv_register_callbacks(KvCtx *ctx);
+int kv_create_command(KvCtx *ctx, KvCommand *parent, const char *name, const char *flags, int container);
+void kv_start_timer(long long ms);
+void kv_log(const char *level, KvBytes text);
+int kv_in_cluster(void);
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,158 @@
+#include "keys.h"
+
+#include "prefixes.h"
+#include "tags.h"
+
+enum { LIST_TAIL = 1 };
+
+static KvKey *open_named(KvCtx *ctx, KvBytes name, int mode) {
+    KvString *string = kv_string(name);
+    KvKey *key = RM_OpenKey(ctx, string, mode | KV_NOTOUCH);
+    RM_FreeString(NULL, string);
+    return key;
+}
+
+/* Opening for writing is the only way on Redis 7.0 not to count a hit or miss. */
+static KvKey *open_key(KvCtx *ctx, int db, KvBytes name) {
+    RM_SelectDb(ctx, db);
+    return open_named(ctx, name, KV_READ | KV_WRITE);
+}
+
+int kv_key_exists(KvCtx *ctx, KvBytes name) {
+    KvKey *key = open_named(ctx, name, kv_is_redis_70() ? KV_WRITE : KV_READ | KV_NOEFFECTS);
+    int exists = RM_KeyType(key) != KV_EMPTY;
+    RM_CloseKey(key);
+    return exists;
+}
+
+static KvKeyInfo info_of(KvKey *key) {
+    KvKeyInfo info = {.type = RM_KeyType(key), .expire_at = RM_GetAbsExpire(key)};
+    RM_GetLRU(key, &info.idle);
+    RM_GetLFU(key, &info.uses);
+    info.field_expiry = info.type == KV_HASH && (!kv_api.HashFieldMinExpire || RM_HashFieldMinExpire(key) >= 0);
+    return info;
+}
+
+static void restore_usage(KvKey *key, KvKeyInfo info) {
+    if (info.idle >= 0) RM_SetLRU(key, info.idle);
+    if (info.uses >= 0) RM_SetLFU(key, info.uses);
+}
+
+KvKeyInfo kv_key_info(KvCtx *ctx, int db, KvBytes name) {
+    KvKey *key = open_key(ctx, db, name);
+    KvKeyInfo info = info_of(key);
+    RM_CloseKey(key);
+    return info;
+}
+
+typedef struct { KvContents contents; size_t bytes, max_bytes; } Reader;
+
+static void collect(Reader *reader, KvString *item) {
+    KvBytes bytes = kv_bytes(item);
+    reader->bytes += bytes.len;
+    if (reader->bytes > reader->max_bytes) reader->contents.too_large = 1;
+    else kv_list_add(&reader->contents.items, bytes);
+}
+
+static void collect_pair(KvKey *key, KvString *item, KvString *value, void *reader) {
+    (void)key;
+    collect(reader, item);
+    if (value) collect(reader, value);
+}
+
+static void read_string(Reader *reader, KvKey *key) {
+    /* The server may swap the value for a copy, which starts out as just used. */
+    KvKeyInfo info = info_of(key);
+    reader->contents.text.ptr = RM_StringDMA(key, &reader->contents.text.len, KV_READ);
+    reader->contents.too_large = reader->contents.text.len > reader->max_bytes;
+    restore_usage(key, info);
+}
+
+static void read_list(Reader *reader, KvKey *key) {
+    for (long i = 0, n = (long)RM_ValueLength(key); i < n && !reader->contents.too_large; i++) {
+        KvString *item = RM_ListGet(key, i);
+        collect(reader, item);
+        RM_FreeString(NULL, item);
+    }
+}
+
+static void read_unordered(Reader *reader, KvKey *key) {
+    KvCursor *cursor = RM_ScanCursorCreate();
+    while (RM_ScanKey(key, cursor, collect_pair, reader) && !reader->contents.too_large) {}
+    RM_ScanCursorDestroy(cursor);
+}
+
+KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, size_t max_bytes) {
+    Reader reader = {.max_bytes = max_bytes};
+    KvKey *key = open_key(ctx, db, name);
+    switch (RM_KeyType(key)) {
+    case KV_STRING: read_string(&reader, key); break;
+    case KV_LIST: read_list(&reader, key); break;
+    default: read_unordered(&reader, key);
+    }
+    RM_CloseKey(key);
+    return reader.contents;
+}
+
+KvKey *kv_key_start(KvCtx *ctx, int db, KvBytes name) {
+    KvKey *key = open_key(ctx, db, name);
+    RM_UnlinkKey(key);
+    return key;
+}
+
+void kv_key_add(KvKey *key, int type, KvBytes item, KvBytes value, double score) {
+    KvString *string = kv_string(item);
+    if (type == KV_STRING) RM_StringSet(key, string);
+    if (type == KV_LIST) RM_ListPush(key, LIST_TAIL, string);
+    if (type == KV_ZSET) RM_ZsetAdd(key, score, string, NULL);
+    if (type == KV_HASH) {
+        KvString *field_value = kv_string(value);
+        kv_api.HashSet(key, 0, string, field_value, NULL);
+        RM_FreeString(NULL, field_value);
+    }
+    RM_FreeString(NULL, string);
+}
+
+void kv_key_finish(KvKey *key, KvKeyInfo info) {
+    if (info.expire_at >= 0) RM_SetAbsExpire(key, info.expire_at);
+    restore_usage(key, info);
+    RM_CloseKey(key);
+}
+
+void kv_key_set_string(KvCtx *ctx, int db, KvBytes name, KvBytes text, KvKeyInfo info) {
+    KvKey *key = kv_key_start(ctx, db, name);
+    kv_key_add(key, KV_STRING, text, text, 0);
+    kv_key_finish(key, info);
+}
+
+void kv_key_restore_info(KvCtx *ctx, int db, KvBytes name, KvKeyInfo info) {
+    kv_key_finish(open_key(ctx, db, name), info);
+}
+
+void kv_key_signal(KvCtx *ctx, int db, KvBytes name) {
+    KvString *string = kv_string(name);
+    RM_SelectDb(ctx, db);
+    RM_SignalModifiedKey(ctx, string);
+    RM_FreeString(NULL, string);
+}
+
+typedef struct { KvScanPage page; int db, only_stale; } Scanner;
+
+static void visit(KvCtx *ctx, KvString *string, KvKey *key, void *data) {
+    (void)ctx, (void)key;
+    Scanner *scanner = data;
+    KvBytes name = kv_bytes(string);
+    scanner->page.visited++;
+    if (scanner->only_stale) {
+        uint16_t changed_at = kv_match(name).changed_at;
+        if (!changed_at || kv_tag_of(scanner->db, name) >= changed_at) return;
+    }
+    kv_list_add(&scanner->page.names, name);
+}
+
+KvScanPage kv_scan(KvCtx *ctx, int db, KvCursor *cursor, int buckets, int only_stale) {
+    Scanner scanner = {.db = db, .only_stale = only_stale};
+    RM_SelectDb(ctx, db);
+    while (buckets-- > 0 && !scanner.page.done) scanner.page.done = !RM_Scan(ctx, cursor, visit, &scanner);
+    return scanner.page;
+}

@@ -1,0 +1,175 @@
+package cgo
+
+/*
+#include "calls.h"
+#include "keys.h"
+*/
+import "C"
+
+import "unsafe"
+
+// DB is one database, reached through a context.
+//
+// Its keys may be used only while a command runs. Elsewhere the clock is not
+// frozen, so a key can expire between two calls, and nothing propagates that.
+type DB struct {
+	ctx Context
+	ID  int
+}
+
+// DB returns a database by number.
+func (c Context) DB(id int) DB { return DB{c, id} }
+
+// Type is a key's Redis type.
+type Type int
+
+// The types. Streams and module types have other values.
+const (
+	Missing    Type = C.KV_EMPTY
+	StringType Type = C.KV_STRING
+	ListType   Type = C.KV_LIST
+	HashType   Type = C.KV_HASH
+	SetType    Type = C.KV_SET
+	ZSetType   Type = C.KV_ZSET
+)
+
+// KeyInfo is what the server knows of a key beside its value.
+type KeyInfo struct {
+	Type Type
+	// ExpireAt is in Unix ms, and 0 for never.
+	ExpireAt        int64
+	MayExpireFields bool
+	idle, uses      C.longlong
+}
+
+func (k KeyInfo) c() C.KvKeyInfo {
+	info := C.KvKeyInfo{expire_at: C.longlong(k.ExpireAt), idle: k.idle, uses: k.uses}
+	if k.ExpireAt == 0 {
+		info.expire_at = -1
+	}
+	return info
+}
+
+func (d DB) selected() Context {
+	C.RM_SelectDb(d.ctx.ptr, C.int(d.ID))
+	return d.ctx
+}
+
+// Run runs a server command in this database.
+func (d DB) Run(mode Mode, args ...string) Reply { return d.selected().Run(mode, args...) }
+
+// RunForCaller is Context.RunForCaller in this database.
+func (d DB) RunForCaller(mode Mode, args ...string) Reply {
+	return d.selected().RunForCaller(mode, args...)
+}
+
+// Forward is Context.Forward in this database.
+func (d DB) Forward(mode Mode, args ...string) Reply { return d.selected().Forward(mode, args...) }
+
+// ApplyCommand carries our records to the AOF and the replicas.
+const ApplyCommand = "kvolve.apply"
+
+var applyCommand = C.CString(ApplyCommand)
+
+// Replicate propagates a record, to be applied in this database.
+func (d DB) Replicate(record []byte) {
+	C.kv_replicate(d.selected().ptr, applyCommand, lendBytes(record))
+}
+
+// Size counts the keys.
+func (d DB) Size() uint64 { return uint64(C.RM_DbSize(d.selected().ptr)) }
+
+// Info describes a key, which may be Missing.
+func (d DB) Info(name string) KeyInfo {
+	info := C.kv_key_info(d.ctx.ptr, C.int(d.ID), lend(name))
+	return KeyInfo{
+		Type: Type(info._type), ExpireAt: max(int64(info.expire_at), 0),
+		MayExpireFields: info.field_expiry != 0, idle: info.idle, uses: info.uses,
+	}
+}
+
+// ReadString copies a string's value, unless it is over the limit.
+func (d DB) ReadString(name string, limit int64) (value []byte, fits bool) {
+	contents := C.kv_key_read(d.ctx.ptr, C.int(d.ID), lend(name), C.size_t(limit))
+	if contents.too_large != 0 {
+		return nil, false
+	}
+	return []byte(borrow(contents.text)), true
+}
+
+// ReadItems copies a container's items, unless they are over the limit. Each
+// field of a hash is followed by its value, each member of a sorted set by its score.
+func (d DB) ReadItems(name string, limit int64) (items []string, fits bool) {
+	contents := C.kv_key_read(d.ctx.ptr, C.int(d.ID), lend(name), C.size_t(limit))
+	if contents.too_large != 0 {
+		C.RM_Free(unsafe.Pointer(contents.items.data))
+		return nil, false
+	}
+	return takeList(contents.items), true
+}
+
+// WriteString replaces a key, and gives it the expiry and usage in info.
+func (d DB) WriteString(name string, value []byte, info KeyInfo) {
+	C.kv_key_set_string(d.ctx.ptr, C.int(d.ID), lend(name), lendBytes(value), info.c())
+}
+
+// Writer fills a key. Add items of one type, then call Finish.
+type Writer struct{ key *C.KvKey }
+
+// Replace deletes a key in order to fill it anew.
+func (d DB) Replace(name string) Writer {
+	return Writer{C.kv_key_start(d.ctx.ptr, C.int(d.ID), lend(name))}
+}
+
+// Push appends to a list.
+func (w Writer) Push(item string) { C.kv_key_add(w.key, C.KV_LIST, lend(item), C.KvBytes{}, 0) }
+
+// SetField adds to a hash.
+func (w Writer) SetField(name, value string) {
+	C.kv_key_add(w.key, C.KV_HASH, lend(name), lend(value), 0)
+}
+
+// AddMember adds to a sorted set.
+func (w Writer) AddMember(name string, score float64) {
+	C.kv_key_add(w.key, C.KV_ZSET, lend(name), C.KvBytes{}, C.double(score))
+}
+
+// Finish gives the key the expiry and usage in info.
+func (w Writer) Finish(info KeyInfo) { C.kv_key_finish(w.key, info.c()) }
+
+// Delete removes a key and its tag, without a keyspace event.
+func (d DB) Delete(name string) {
+	d.Replace(name).Finish(KeyInfo{})
+	d.ForgetTag(name)
+}
+
+// RestoreInfo gives a key the expiry and usage in info.
+func (d DB) RestoreInfo(name string, info KeyInfo) {
+	C.kv_key_restore_info(d.ctx.ptr, C.int(d.ID), lend(name), info.c())
+}
+
+// SignalModified aborts transactions that WATCH the key, and invalidates client caches.
+func (d DB) SignalModified(name string) { C.kv_key_signal(d.ctx.ptr, C.int(d.ID), lend(name)) }
+
+// Cursor is a place in a walk over one database.
+type Cursor struct{ ptr *C.KvCursor }
+
+// NewCursor starts a walk. Close it afterwards.
+func NewCursor() Cursor { return Cursor{C.RM_ScanCursorCreate()} }
+
+// Close frees the cursor.
+func (c Cursor) Close() { C.RM_ScanCursorDestroy(c.ptr) }
+
+// Page is one step of a walk.
+type Page struct {
+	Names   []string
+	Visited uint64
+	Done    bool
+}
+
+// Scan walks on through some hash buckets. With onlyStale it leaves out keys
+// that no pending update can concern.
+func (d DB) Scan(cursor Cursor, buckets int, onlyStale bool) Page {
+	page := C.kv_scan(d.ctx.ptr, C.int(d.ID), cursor.ptr, C.int(buckets), flag(onlyStale))
+	return Page{takeList(page.names), uint64(page.visited), page.done != 0}
+}

@@ -1,0 +1,28 @@
+/* The keys that clients have lately blocked on or watched.
+ *
+ * Such a command outlives its pass through the filter, so an update that lands
+ * meanwhile must attend to its keys, and the server has no way to list them.
+ * Memory is bounded: names are kept in two generations, and the older one is
+ * dropped when the newer one is full. */
+#ifndef KV_RECENT_H
+#define KV_RECENT_H
+
+#include "list.h"
+
+typedef struct {
+    KvDict *newer, *older;
+    size_t newer_bytes;
+    long long newer_since;
+    long long complete_since; /* No name that was seen after this Unix ms is lost. */
+} KvRecent;
+
+#pragma GCC visibility push(hidden)
+extern KvRecent kv_blocked_on, kv_watched;
+
+void kv_recent_init(KvRecent *recent);
+void kv_recent_add(KvRecent *recent, KvBytes name);
+KvList kv_recent_names(int watched);
+long long kv_blocked_complete_since(void);
+#pragma GCC visibility pop
+
+#endif

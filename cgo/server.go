@@ -1,0 +1,74 @@
+package cgo
+
+/*
+#include "host.h"
+*/
+import "C"
+
+import (
+	"fmt"
+	"time"
+)
+
+// Settings are the current values of the kvolve.* settings.
+type Settings struct {
+	EnablePlugins    bool
+	SweepPercent     int
+	TransformTimeout time.Duration
+	MaxValueBytes    int64
+}
+
+// CurrentSettings returns the settings as they are now.
+func CurrentSettings() Settings {
+	s := C.kv_settings()
+	return Settings{
+		EnablePlugins:    s.enable_plugins != 0,
+		SweepPercent:     int(s.sweep_percent),
+		TransformTimeout: time.Duration(s.transform_timeout_ms) * time.Millisecond,
+		MaxValueBytes:    int64(s.max_value_bytes),
+	}
+}
+
+// Flags describe the server, and the client if the context has one.
+type Flags uint32
+
+// The flags that KVolve reads.
+const (
+	InScript        Flags = C.KV_CTX_SCRIPT
+	InTransaction   Flags = C.KV_CTX_MULTI
+	Primary         Flags = C.KV_CTX_PRIMARY
+	ReadOnlyReplica Flags = C.KV_CTX_READONLY
+	Evicts          Flags = C.KV_CTX_EVICT
+	FromPrimary     Flags = C.KV_CTX_REPLICATED
+	Loading         Flags = C.KV_CTX_LOADING
+)
+
+// Any reports whether any of the given flags is set.
+func (f Flags) Any(of Flags) bool { return f&of != 0 }
+
+// InCluster reports whether the server is a Redis Cluster node.
+func InCluster() bool { return C.kv_in_cluster() != 0 }
+
+// IsRedis70 reports whether the server is Redis 7.0, which tells a filter
+// nothing of the client and has no ACL categories for module commands.
+func IsRedis70() bool { return C.kv_is_redis_70() != 0 }
+
+// WritesPaused reports whether propagating anything would crash the server.
+func WritesPaused() bool { return C.RM_AvoidReplicaTraffic() != 0 }
+
+// MemoryRatio is used memory over maxmemory, or 0 without a limit.
+func MemoryRatio() float64 { return float64(C.RM_GetUsedMemoryRatio()) }
+
+// StartTimer has TimerFired occur once, after whole milliseconds.
+func StartTimer(after time.Duration) { C.kv_start_timer(C.longlong(after.Milliseconds())) }
+
+var (
+	warningLevel = C.CString("warning")
+	noticeLevel  = C.CString("notice")
+)
+
+// Warnf writes a warning to the server's log.
+func Warnf(format string, args ...any) { C.kv_log(warningLevel, lend(fmt.Sprintf(format, args...))) }
+
+// Noticef writes a notice to the server's log.
+func Noticef(format string, args ...any) { C.kv_log(noticeLevel, lend(fmt.Sprintf(format, args...))) }

@@ -1,11 +1,14 @@
 package transformers
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"kvolve/transformers/internal/budget"
+	"kvolve/transformers/internal/fault"
 )
 
 // Pipeline is the compiled steps of one update, in one direction.
@@ -18,6 +21,10 @@ type Pipeline struct {
 // It must not change its input.
 type transformer interface {
 	transform(key string, in Value, meter *budget.Meter) (Value, error)
+	usesDrop() bool
+	// reshapes reports whether the step takes or gives a container as a whole. No other
+	// step can change a key's type, or leave it empty without a drop.
+	reshapes(in Kind) bool
 }
 
 type compiledStep struct {
@@ -25,50 +32,79 @@ type compiledStep struct {
 	match    string
 	onlyKind Kind
 	anyKind  bool
-	// A step has a ttl, or else a transformer.
+	// A step has exactly one of these.
 	ttl         time.Duration
 	transformer transformer
+	broken      error
 }
 
+func (s *compiledStep) matches(key string) bool { return s.match == "" || MatchGlob(s.match, key) }
+
 func (s *compiledStep) takes(key string, kind Kind) bool {
-	return (s.anyKind || s.onlyKind == kind) && (s.match == "" || MatchGlob(s.match, key))
+	return (s.anyKind || s.onlyKind == kind) && s.matches(key)
 }
+
+func (s *compiledStep) usesDrop() bool { return s.transformer != nil && s.transformer.usesDrop() }
 
 // Compile prepares steps for Run, and loads their plugins. Its errors are *SpecError,
 // wrapped around the error of plugins if that is the cause.
 func Compile(steps []Step, plugins PluginSource) (*Pipeline, error) {
-	pipeline := &Pipeline{}
-	for i, step := range steps {
-		compiled, err := compileStep(step, plugins)
-		if err != nil {
-			return nil, &SpecError{Line: step.Line, Msg: err.Error(), cause: err}
-		}
-		compiled.name = fmt.Sprintf("step %d (%s)", i+1, step.action())
-		pipeline.steps = append(pipeline.steps, compiled)
-		pipeline.hasPlugin = pipeline.hasPlugin || step.Plugin != ""
+	pipeline, err := CompileLeniently(steps, plugins)
+	if err != nil {
+		return nil, err
 	}
 	return pipeline, nil
 }
 
-func compileStep(step Step, plugins PluginSource) (compiled *compiledStep, err error) {
-	compiled = &compiledStep{match: step.Match, anyKind: step.Type == ""}
-	var known bool
-	if compiled.onlyKind, known = parseKind(step.Type); !known && !compiled.anyKind {
+// CompileLeniently is Compile for an update that is installed already and so cannot be
+// refused. A step that does not compile fails the keys that it takes, and only those.
+// The pipeline is always usable; the error is that of the first such step.
+func CompileLeniently(steps []Step, plugins PluginSource) (pipeline *Pipeline, first error) {
+	pipeline = &Pipeline{}
+	for i, step := range steps {
+		onlyKind, typed := parseKind(step.Type)
+		compiled := &compiledStep{
+			name:  fmt.Sprintf("step %d (%s)", i+1, step.action()),
+			match: step.Match, onlyKind: onlyKind, anyKind: !typed,
+		}
+		switch transformer, err := newTransformer(step, plugins); {
+		case err != nil:
+			compiled.broken = errBroken(step, err)
+			first = cmp.Or[error](first, &SpecError{Line: step.Line, Msg: err.Error(), cause: err})
+		case transformer == nil:
+			compiled.ttl = step.TTL
+		default:
+			compiled.transformer = transformer
+			pipeline.hasPlugin = pipeline.hasPlugin || step.Plugin != ""
+		}
+		pipeline.steps = append(pipeline.steps, compiled)
+	}
+	return pipeline, first
+}
+
+// newTransformer returns nil for a ttl step.
+func newTransformer(step Step, plugins PluginSource) (transformer, error) {
+	switch _, typed := parseKind(step.Type); {
+	case step.Type != "" && !typed:
 		return nil, fmt.Errorf("unknown type %q", step.Type)
-	}
-	switch {
 	case step.JQ != "":
-		compiled.transformer, err = newJQStep(step.JQ, step.As)
+		return newJQStep(step.JQ, step.As)
 	case step.JSON != "":
-		compiled.transformer, err = newJSONStep(step.JSON)
+		return newJSONStep(step.JSON)
 	case step.Plugin != "":
-		compiled.transformer, err = newPluginStep(step.Plugin, step.Func, plugins)
+		return newPluginStep(step.Plugin, step.Func, plugins)
 	case step.TTL > 0:
-		compiled.ttl = step.TTL
-	default:
-		err = errors.New("the step does nothing")
+		return nil, nil
 	}
-	return compiled, err
+	return nil, errors.New("the step does nothing")
+}
+
+// errBroken is public as a whole, since compiling sees no key.
+func errBroken(step Step, cause error) error {
+	if step.Plugin != "" {
+		return fault.New("it cannot run here: %v; if the plugin is at fault, send a rebuilt one with REPLACE", cause)
+	}
+	return fault.New("it does not compile here: %v; send a mended spec with REPLACE", cause)
 }
 
 func (s Step) action() string {
@@ -83,23 +119,29 @@ func (s Step) action() string {
 	return "ttl"
 }
 
+// The questions below need only the type that a key has now. A step that changes the type
+// makes each answer true, whatever the later steps, or later pipelines, do with the new one.
+
 // ReadsValue reports whether some step would read the value of this key.
 // If one would for KindOther, Run fails the key and needs no value to do so.
 func (p *Pipeline) ReadsValue(key string, kind Kind) bool {
-	for _, step := range p.steps {
-		if step.transformer != nil && step.takes(key, kind) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(p.steps, func(s *compiledStep) bool { return s.ttl == 0 && s.takes(key, kind) })
 }
 
 // Touches reports whether any step, a ttl included, applies to this key.
 func (p *Pipeline) Touches(key string, kind Kind) bool {
-	for _, step := range p.steps {
-		if step.takes(key, kind) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(p.steps, func(s *compiledStep) bool { return s.takes(key, kind) })
+}
+
+// MayDelete reports whether this key could vanish: by drop, by a ttl that has run out
+// already, or by ending as an empty container. A step that failed to compile deletes nothing.
+func (p *Pipeline) MayDelete(key string, kind Kind) bool {
+	return slices.ContainsFunc(p.steps, func(s *compiledStep) bool {
+		return (s.ttl > 0 || s.usesDrop() || s.transformer != nil && s.transformer.reshapes(kind)) && s.takes(key, kind)
+	})
+}
+
+// UsesDrop reports whether a step that matches this key's name, of any type, calls drop.
+func (p *Pipeline) UsesDrop(key string) bool {
+	return slices.ContainsFunc(p.steps, func(s *compiledStep) bool { return s.usesDrop() && s.matches(key) })
 }

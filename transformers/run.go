@@ -106,7 +106,10 @@ func (r *runner) run(job *Job) {
 }
 
 func (r *runner) apply(key *Job, stage int, step *compiledStep) error {
-	if step.transformer == nil {
+	if step.broken != nil {
+		return step.broken
+	}
+	if step.ttl > 0 {
 		key.ExpireAt = cmp.Or(key.ExpireAt, key.Stages[stage].InstalledAt+step.ttl.Milliseconds())
 		return nil
 	}

@@ -29,11 +29,16 @@ func newJQStep(source, as string) (*jqStep, error) {
 	return &jqStep{program: program, as: kind, changesKind: changesKind}, err
 }
 
+func (s *jqStep) usesDrop() bool { return s.program.UsesDrop() }
+
+func (s *jqStep) reshapes(in Kind) bool { return in != KindString || s.as != KindString }
+
 func (s *jqStep) transform(key string, in Value, meter *budget.Meter) (Value, error) {
 	kind := in.Kind()
 	if s.changesKind {
 		kind = s.as
 	}
+	meter.Expect(in.Size())
 	call := jq.Call{Key: key, Meter: meter, DistinctEntries: hasNames(in.Kind()) || hasNames(kind)}
 	result, dropped, err := s.program.Run(toJQ(in), call)
 	if err != nil || dropped {

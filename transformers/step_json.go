@@ -21,6 +21,10 @@ func newJSONStep(source string) (*jsonStep, error) {
 	return &jsonStep{program}, err
 }
 
+func (s *jsonStep) usesDrop() bool { return s.program.UsesDrop() }
+
+func (s *jsonStep) reshapes(Kind) bool { return false }
+
 var documents = sync.Pool{New: func() any { return new(jsondoc.Document) }}
 
 // maxPooledBytes keeps the buffers of a large document from outliving its key.
@@ -62,6 +66,7 @@ func (e *jsonEditor) value(in Value) (Value, error) {
 
 // edit returns a document's new text, valid until the next call, or nil if it is dropped.
 func (e *jsonEditor) edit(text string) ([]byte, error) {
+	e.call.Meter.Expect(int64(len(text)))
 	input, err := e.document.Read(text, e.call.Meter)
 	if err != nil {
 		return nil, err

@@ -17,9 +17,9 @@ import (
 // pluginStep calls a plugin's function. It gets a copy of the value and its result is
 // copied too, so that a plugin can neither scribble on a key nor change one later.
 type pluginStep struct {
-	plugin   *Plugin
-	function reflect.Value
-	takes    Kind
+	plugin       *Plugin
+	function     reflect.Value
+	takes, gives Kind
 }
 
 // pluginTypes has the Go type for each Kind.
@@ -48,8 +48,13 @@ func newPluginStep(file, name string, plugins PluginSource) (*pluginStep, error)
 		return nil, fmt.Errorf("plugin %s: %s has the wrong signature, %s; it must be func(key string, in T) (U, error), where T and U "+
 			"are each []byte, map[string]string, []string, map[string]struct{} or map[string]float64", file, name, function.Type())
 	}
-	return &pluginStep{plugin, function, Kind(slices.Index(pluginTypes, function.Type().In(1)))}, nil
+	takes, gives := slices.Index(pluginTypes, function.Type().In(1)), slices.Index(pluginTypes, function.Type().Out(0))
+	return &pluginStep{plugin, function, Kind(takes), Kind(gives)}, nil
 }
+
+func (s *pluginStep) usesDrop() bool { return false }
+
+func (s *pluginStep) reshapes(Kind) bool { return s.takes != KindString || s.gives != KindString }
 
 func isTransformer(t reflect.Type) bool {
 	return t.Kind() == reflect.Func && t.NumIn() == 2 && t.NumOut() == 2 && !t.IsVariadic() &&

@@ -22,8 +22,9 @@ const (
 
 	baseMemory       = 64 << 20
 	memoryPerByte    = 32 // a decoded value is many times the size of its text
-	largeBytes       = 256 << 10
-	ticksPerCheck    = 64
+	worthReserving   = 256 << 10
+	maxTicksPerCheck = 64
+	bytesPerCheck    = 128 << 20
 	heapCheckEvery   = time.Millisecond
 	worthReturning   = 32 << 20
 	nanosPerWorkUnit = 10
@@ -40,7 +41,7 @@ type Meter struct {
 	started       time.Time
 
 	ticksLeft   int
-	large       bool // one unit of work may be slow, so every Tick checks
+	largest     int64 // the most that one unit of work may have to copy
 	heapChecked time.Duration
 	heapFloor   int64
 	heapGrowth  int64
@@ -55,8 +56,7 @@ func Start(timeout time.Duration, maxValueBytes, inputBytes int64) Meter {
 		maxValueBytes: maxValueBytes,
 		maxMemory:     baseMemory + maxValueBytes + min(memoryPerByte*inputBytes, 3*maxValueBytes),
 		started:       time.Now(),
-		ticksLeft:     ticksPerCheck,
-		large:         inputBytes >= largeBytes,
+		ticksLeft:     maxTicksPerCheck,
 		heapFloor:     math.MaxInt64,
 	}
 }
@@ -96,14 +96,23 @@ func (m *Meter) Check() error {
 	if elapsed > m.timeout {
 		return m.Fail(TimedOut(m.timeout))
 	}
-	if !m.large {
-		m.ticksLeft = ticksPerCheck
-	}
+	m.ticksLeft = m.ticksPerCheck()
 	if elapsed-m.heapChecked < heapCheckEvery {
 		return nil
 	}
 	m.heapChecked = elapsed
 	return m.checkHeap(0)
+}
+
+// Expect says that the coming units of work handle a value of that size.
+func (m *Meter) Expect(bytes int64) {
+	m.largest = max(m.largest, bytes)
+	m.ticksLeft = min(m.ticksLeft, m.ticksPerCheck())
+}
+
+// ticksPerCheck falls as values grow, so that little can be copied between two checks.
+func (m *Meter) ticksPerCheck() int {
+	return int(min(maxTicksPerCheck, bytesPerCheck/max(1, m.largest, m.heapGrowth)))
 }
 
 // TimedOut is the failure for a key that took longer than timeout.
@@ -113,10 +122,10 @@ func TimedOut(timeout time.Duration) error {
 
 // Reserve fails unless there is room to allocate that many bytes more.
 func (m *Meter) Reserve(bytes int64) error {
-	if bytes < largeBytes {
+	if bytes < worthReserving {
 		return nil
 	}
-	m.large, m.ticksLeft = true, 0
+	m.Expect(bytes)
 	return m.checkHeap(min(bytes, m.maxMemory+1))
 }
 
@@ -162,6 +171,6 @@ func (m *Meter) measureHeap() int64 {
 	heap := int64(sample[0].Value.Uint64())
 	m.heapFloor = min(m.heapFloor, heap)
 	m.heapGrowth = heap - m.heapFloor
-	m.large = m.large || m.heapGrowth > worthReturning
+	m.ticksLeft = min(m.ticksLeft, m.ticksPerCheck())
 	return m.heapGrowth
 }

@@ -38,6 +38,8 @@ func (p *Program) contain(name string, original builtin) (builtin, error) {
 	switch name {
 	case "now", "localtime", "strflocaltime":
 		return nil, &CompileError{Msg: fmt.Sprintf("%s reads the clock or the time zone", name), Hint: hintPure}
+	case "drop":
+		p.usesDrop = true
 	case "_match":
 		return p.match, nil
 	case "fromjson":

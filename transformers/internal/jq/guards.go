@@ -25,7 +25,7 @@ func guardFor(name string) guard {
 	case "_add":
 		return guardPlus
 	case "_subtract":
-		return guardMinus
+		return func(c *Call, _ any, args []any) error { return c.affordPairs(args[0], args[1]) }
 	case "_multiply":
 		return guardTimes
 	case "_divide":
@@ -39,7 +39,7 @@ func guardFor(name string) guard {
 	case "bsearch":
 		return func(c *Call, _ any, args []any) error { return c.walk(args[0]) }
 	case "contains", "inside":
-		return guardContains
+		return func(c *Call, input any, args []any) error { return c.affordPairs(input, args[0]) }
 	case "indices", "index", "rindex":
 		return guardSearch
 	case "_index":
@@ -50,8 +50,10 @@ func guardFor(name string) guard {
 		return guardSetPath
 	case "delpaths", "_delpaths":
 		return guardDelPaths
-	case "tojson", "format", "_tohtml", "_touri", "_tourid", "_tocsv", "_totsv", "_tosh", "_tobase64", "_tobase64d":
+	case "tojson", "format", "_tohtml", "_touri", "_tourid", "_tocsv", "_totsv", "_tosh":
 		return guardText
+	case "_tobase64", "_tobase64d":
+		return guardBase64
 	case "tostring":
 		return guardToString
 	case "error", "halt_error":
@@ -105,17 +107,6 @@ func guardPlus(c *Call, _ any, args []any) error {
 	return c.Meter.Reserve(bytes)
 }
 
-func guardMinus(c *Call, _ any, args []any) error {
-	if breadth(args[0]) <= 0 || breadth(args[1]) <= 0 {
-		return nil
-	}
-	size, err := measure(c.Meter, args[1])
-	if err != nil {
-		return err
-	}
-	return c.Meter.Afford(float64(breadth(args[0])) * float64(size.work))
-}
-
 func guardTimes(c *Call, _ any, args []any) error {
 	if digits(args[0])+digits(args[1]) > jsondoc.MaxNumberLength {
 		return jsondoc.ErrNumberTooLong
@@ -161,137 +152,6 @@ func digits(v any) int {
 	return 0
 }
 
-// guardCompare walks one side only, since a comparison ends with either.
-func guardCompare(c *Call, _ any, args []any) error {
-	narrower := args[0]
-	if breadth(args[1]) < breadth(narrower) {
-		narrower = args[1]
-	}
-	if breadth(narrower) <= 0 {
-		return nil
-	}
-	return c.afford(narrower, 1)
-}
-
-// afford accounts for comparing all of v that many times.
-func (c *Call) afford(v any, times float64) error {
-	size, err := measure(c.Meter, v)
-	if err != nil {
-		return err
-	}
-	return c.Meter.Afford(float64(size.work) * times)
-}
-
-// sortKeys is what a builtin compares: the _by forms get their keys as an argument.
-func sortKeys(input any, args []any) any {
-	if len(args) > 0 {
-		return args[0]
-	}
-	return input
-}
-
-func guardSort(c *Call, input any, args []any) error {
-	if err := c.Meter.Reserve(4 * ownBytes(input)); err != nil {
-		return err
-	}
-	return c.afford(sortKeys(input, args), 2*math.Log2(float64(breadth(input)+2)))
-}
-
-func guardExtreme(c *Call, input any, args []any) error {
-	return c.afford(sortKeys(input, args), 1)
-}
-
-func guardContains(c *Call, input any, args []any) error {
-	if breadth(input) <= 0 || breadth(args[0]) <= 0 {
-		return nil
-	}
-	left, err := measure(c.Meter, input)
-	if err != nil {
-		return err
-	}
-	right, err := measure(c.Meter, args[0])
-	if err != nil {
-		return err
-	}
-	return c.Meter.Afford(max(float64(left.work)*float64(right.values), float64(left.values)*float64(right.work)))
-}
-
-func guardSearch(c *Call, input any, args []any) error {
-	text, isString := input.(string)
-	if !isString {
-		return c.afford(args[0], float64(breadth(input)))
-	}
-	sought := ownBytes(args[0])
-	if err := c.Meter.Reserve(runeBytes * (int64(len(text)) + sought)); err != nil {
-		return err
-	}
-	return c.Meter.Afford(float64(len(text)) * float64(sought))
-}
-
-// guardIndex covers .[$array], which is a search.
-func guardIndex(c *Call, _ any, args []any) error {
-	if _, isSearch := args[1].([]any); !isSearch {
-		return nil
-	}
-	return guardSearch(c, args[0], args[1:])
-}
-
-func guardGetPath(c *Call, input any, args []any) error {
-	path, _ := args[0].([]any)
-	if len(path) > budget.MaxDepth {
-		return budget.ErrTooDeep
-	}
-	for _, component := range path {
-		if _, isSearch := component.([]any); isSearch {
-			return guardContains(c, input, args)
-		}
-	}
-	return nil
-}
-
-// guardSetPath covers an index far beyond the end of an array, which is filled with nulls.
-func guardSetPath(c *Call, input any, args []any) error {
-	path, _ := args[0].([]any)
-	if len(path) > budget.MaxDepth {
-		return budget.ErrTooDeep
-	}
-	var bytes int64
-	for _, component := range path {
-		if key, isKey := component.(string); isKey {
-			object, _ := input.(map[string]any)
-			input = object[key]
-			continue
-		}
-		array, _ := input.([]any)
-		index, isIndex := gojq.ToInt(component)
-		if input = nil; isIndex && 0 <= index && index < len(array) {
-			input = array[index]
-		} else if index > len(array) {
-			bytes += int64(min(index, math.MaxInt32)) * slotBytes
-		}
-	}
-	return c.Meter.Reserve(bytes)
-}
-
-// guardDelPaths walks the input because gojq does, to close the gaps that deleting leaves.
-func guardDelPaths(c *Call, input any, args []any) error {
-	paths, _ := args[0].([]any)
-	if len(paths) == 0 {
-		return nil
-	}
-	for _, path := range paths {
-		if breadth(path) > budget.MaxDepth {
-			return budget.ErrTooDeep
-		}
-	}
-	if err := c.afford(args[0], math.Log2(float64(len(paths)+1))); err != nil {
-		return err
-	}
-	return c.walk(input)
-}
-
-// guardText covers the formats. Escaping can make a text six times as long, which is
-// too rare to refuse on: the check of the heap after the call catches it.
 func guardText(c *Call, input any, _ []any) error {
 	size, err := measure(c.Meter, input)
 	if err != nil {
@@ -300,7 +160,14 @@ func guardText(c *Call, input any, _ []any) error {
 	if err := c.Meter.Afford(float64(size.work)); err != nil {
 		return err
 	}
-	return c.Meter.Reserve(3 * size.bytes)
+	return c.Meter.Reserve(3*size.bytes + 10*escapes(input))
+}
+
+func guardBase64(c *Call, input any, args []any) error {
+	if text, isString := input.(string); isString {
+		return c.Meter.Reserve(3 * int64(len(text)))
+	}
+	return guardText(c, input, args)
 }
 
 func guardToString(c *Call, input any, args []any) error {

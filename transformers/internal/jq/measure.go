@@ -2,7 +2,11 @@ package jq
 
 import (
 	"encoding/json"
+	"iter"
+	"maps"
 	"math/big"
+	"slices"
+	"unicode/utf8"
 
 	"kvolve/transformers/internal/budget"
 )
@@ -21,6 +25,7 @@ type extent struct {
 	values int64
 	bytes  int64 // of its text, before escaping
 	work   int64 // to compare it with its equal
+	widest int64 // the most that it adds to a comparison with anything, however small
 }
 
 // measure walks v within the budget, which shows that a builtin can walk it too.
@@ -45,6 +50,7 @@ func (e *extent) add(meter *budget.Meter, v any, depth int) error {
 		}
 	case map[string]any:
 		e.addText(1)
+		e.widest = max(e.widest, int64(len(v))*memberWork)
 		for key, member := range v {
 			e.addText(len(key))
 			e.work += memberWork
@@ -72,7 +78,8 @@ func (e *extent) addScalar(v any) {
 		e.addText(len(v))
 	case json.Number:
 		e.addText(len(v))
-		e.work += int64(len(v) + len(v)*len(v)/1024) // parsed anew for each comparison
+		parsing := int64(len(v) + len(v)*len(v)/1024) // done anew for each comparison
+		e.work, e.widest = e.work+parsing, max(e.widest, parsing)
 	case *big.Int:
 		e.addText(v.BitLen() / 3)
 		e.work += int64(v.BitLen() / 4)
@@ -84,6 +91,29 @@ func (e *extent) addScalar(v any) {
 func (e *extent) addText(length int) {
 	e.bytes += int64(length) + 1
 	e.work += int64(length)/bytesPerWork + 1
+}
+
+// escapes counts the bytes in v's strings that a format may spell with up to six.
+// Call it only on a value that has been measured.
+func escapes(v any) (count int64) {
+	switch v := v.(type) {
+	case string:
+		valid := utf8.ValidString(v)
+		for _, c := range []byte(v) {
+			if c < ' ' || c == '"' || c == '\'' || c == '&' || c == 0x7f || c >= utf8.RuneSelf && !valid {
+				count++
+			}
+		}
+	case []any:
+		for _, element := range v {
+			count += escapes(element)
+		}
+	case map[string]any:
+		for key, member := range v {
+			count += escapes(key) + escapes(member)
+		}
+	}
+	return count
 }
 
 // breadth is the number of children of an array or object, and -1 for other values.
@@ -111,21 +141,10 @@ func ownBytes(v any) int64 {
 }
 
 // children yields the elements of an array or the members of an object, in any order.
-func children(v any) func(yield func(any) bool) {
-	return func(yield func(any) bool) {
-		switch v := v.(type) {
-		case []any:
-			for _, element := range v {
-				if !yield(element) {
-					return
-				}
-			}
-		case map[string]any:
-			for _, member := range v {
-				if !yield(member) {
-					return
-				}
-			}
-		}
+func children(v any) iter.Seq[any] {
+	if object, isObject := v.(map[string]any); isObject {
+		return maps.Values(object)
 	}
+	array, _ := v.([]any)
+	return slices.Values(array)
 }

@@ -3,7 +3,7 @@
 // gojq asks its context between instructions whether to go on, and the key's budget
 // answers. That leaves the builtins written in Go, since one call of those can allocate
 // gigabytes, overflow the stack or run for hours. Each such builtin has a guard that
-// estimates its cost first (guards.go), or is replaced by one that reports as it goes.
+// estimates its cost first (guards*.go), or is replaced by one that reports as it goes.
 package jq
 
 import (
@@ -29,6 +29,7 @@ const (
 type Program struct {
 	code     *gojq.Code
 	messages map[string]bool // string literals, which an error may show to anyone
+	usesDrop bool
 
 	mu      sync.Mutex
 	call    Call
@@ -129,6 +130,9 @@ func (p *Program) drop(any, []any) any {
 	p.dropped = true
 	return dropMark{}
 }
+
+// UsesDrop reports whether the program has a call of drop, reachable or not.
+func (p *Program) UsesDrop() bool { return p.usesDrop }
 
 // Run returns the program's one result for input, or reports that it called drop.
 func (p *Program) Run(input any, call Call) (result any, dropped bool, err error) {

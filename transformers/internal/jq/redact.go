@@ -42,6 +42,12 @@ func describe(err error) string {
 		return fields.FieldByName("name").String() + " failed on " + typeOf("v")
 	case "binopTypeError":
 		return "cannot " + fields.FieldByName("name").String() + " " + typeOf("l") + " and " + typeOf("r")
+	case "arrayIndexNotNumberError", "stringIndexNotNumberError":
+		return "an index must be a number, not " + typeOf("v")
+	case "unaryTypeError":
+		return "a sign cannot be applied to " + typeOf("v")
+	case "invalidPathError", "invalidPathIterError":
+		return "the left side of an assignment, or the argument of del, is not a path"
 	case "zeroDivisionError", "zeroModuloError":
 		return "division by zero"
 	}

@@ -2,7 +2,7 @@ package jq
 
 import "strings"
 
-var longOperators = []string{"?//", "//=", "//", "|=", "+=", "-=", "*=", "/=", "%=", "==", "!=", "<=", ">=", ".."}
+var longOperators = []string{"//=", "//", "|=", "+=", "-=", "*=", "/=", "%=", "==", "!=", "<=", ">=", ".."}
 
 // Tokens splits a program into its tokens, without white space and comments. A string
 // with interpolations gives one token for each stretch of text, delimiters included.

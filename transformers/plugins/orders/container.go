@@ -18,13 +18,15 @@ type child struct {
 	gap, key, colon, value []byte
 }
 
-// split cuts text up, if it begins with that bracket.
-func split(text []byte, bracket byte) (c container, ok bool) {
+var comma = []byte(",")
+
+// split cuts text up, if it begins with that bracket. It keeps the children in room if they fit.
+func split(text []byte, bracket byte, room []child) (c container, ok bool) {
 	text = text[skipSpace(text, 0):]
 	if len(text) == 0 || text[0] != bracket {
 		return c, false
 	}
-	c = container{open: text[:1], separator: []byte(","), children: make([]child, 0, 6)}
+	c = container{open: text[:1], separator: comma, children: room[:0]}
 	end := 1
 	for start := skipSpace(text, end); text[start] != '}' && text[start] != ']'; start = skipSpace(text, end) {
 		var next child
@@ -88,7 +90,7 @@ func (c child) isNamed(name string) bool {
 }
 
 func member(object []byte, name string) []byte {
-	c, _ := split(object, '{')
+	c, _ := split(object, '{', make([]child, 8))
 	return c.get(name)
 }
 
@@ -122,7 +124,7 @@ func (c *container) remove(name string) {
 }
 
 func (c *container) appendTo(out []byte) []byte {
-	out = append(slices.Grow(out, 128), c.open...)
+	out = append(out, c.open...)
 	for i, next := range c.children {
 		if i > 0 {
 			out = append(out, next.gap...)

@@ -48,19 +48,20 @@ func editItems(text []byte, edit func(item *container) error) ([]byte, error) {
 		return nil, errors.New("the order is not valid JSON")
 	}
 	list := member(member(text, "order"), "orderItems")
-	items, isArray := split(list, '[')
+	items, isArray := split(list, '[', make([]child, 4))
 	if !isArray {
 		return nil, errors.New("the order has no list at .order.orderItems")
 	}
+	room := make([]child, 4)
 	for i := range items.children {
-		item, isObject := split(items.children[i].value, '{')
+		item, isObject := split(items.children[i].value, '{', room)
 		if !isObject {
 			return nil, errors.New("an item is not an object")
 		}
 		if err := edit(&item); err != nil {
 			return nil, err
 		}
-		items.children[i].value = item.appendTo(nil)
+		items.children[i].value = item.appendTo(make([]byte, 0, 2*len(items.children[i].value)))
 	}
 	start := cap(text) - cap(list) // list is a slice of text
 	out := append(make([]byte, 0, 2*len(text)), text[:start]...)

@@ -1,8 +1,13 @@
 package transformers
 
 import (
+	"bytes"
+	"os"
+	"os/exec"
+	"runtime/debug"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -95,13 +100,58 @@ var hostilePrograms = map[string]string{
 	`"a" | test("(a?){1000}" * 100)`:                       tooLarge,
 }
 
-func TestHostileProgramsAreRefused(t *testing.T) {
-	limits := Limits{Timeout: time.Minute, MaxValueBytes: 8 << 20}
-	for program, want := range hostilePrograms {
-		t.Run(program, func(t *testing.T) {
-			wantError(t, runSteps(t, limits, String("0"), Step{JSON: hostileValues + program}).Err, want)
-		})
+// underMemoryCap runs a test again in a process that dies if it takes more than that much memory.
+func underMemoryCap(t *testing.T, limit uint64, test func()) {
+	const inChild = "KVOLVE_TEST_MEMORY_CAPPED"
+	if os.Getenv(inChild) == "" {
+		child := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
+		child.Env = append(os.Environ(), inChild+"=1", "GOMAXPROCS=2") // each thread's stack counts too
+		if output, err := child.CombinedOutput(); err != nil {
+			t.Fatalf("%v: %.4000s", err, output)
+		}
+		return
 	}
+	// The race detector's shadow memory would be over any cap.
+	if own, _ := debug.ReadBuildInfo(); buildSetting(own, "-race") == "" {
+		if err := syscall.Setrlimit(syscall.RLIMIT_DATA, &syscall.Rlimit{Cur: limit, Max: limit}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	test()
+}
+
+var tightLimits = Limits{Timeout: time.Minute, MaxValueBytes: 8 << 20}
+
+func TestHostileProgramsAreRefused(t *testing.T) {
+	underMemoryCap(t, 640<<20, func() {
+		for program, want := range hostilePrograms {
+			t.Run(program, func(t *testing.T) {
+				wantError(t, runSteps(t, tightLimits, String("0"), Step{JSON: hostileValues + program}).Err, want)
+			})
+		}
+	})
+}
+
+func TestDecompressionBombsAreRefused(t *testing.T) {
+	underMemoryCap(t, 640<<20, func() {
+		zeros := func(program string) String {
+			return runSteps(t, Limits{Timeout: time.Minute}, make(String, 32<<20), Step{JQ: program}).Value.(String)
+		}
+		// Gzip and zstd streams may be joined, so those two hold gigabytes.
+		for program, bomb := range map[string]String{
+			"gunzip":                      bytes.Repeat(zeros("gzip"), 64),
+			"unzstd":                      bytes.Repeat(zeros("zstd"), 1024),
+			"unzlib":                      zeros("zlib"),
+			`try unzstd catch "survived"`: zeros("zstd"),
+		} {
+			t.Run(program, func(t *testing.T) {
+				if bomb.Size() > tightLimits.MaxValueBytes {
+					t.Fatal("the bomb would be refused before it is opened")
+				}
+				wantError(t, runSteps(t, tightLimits, bomb, Step{JQ: program}).Err, tooLarge)
+			})
+		}
+	})
 }
 
 func TestEndlessProgramsTimeOut(t *testing.T) {

@@ -8,6 +8,9 @@ import (
 // checkSpec runs a spec's examples up and, where there is a down, back again.
 func checkSpec(t *testing.T, spec *Spec) {
 	t.Helper()
+	if len(spec.Examples) == 0 {
+		t.Fatal("it has no examples")
+	}
 	if err := spec.CheckExamples(testPlugins, Limits{}); err != nil {
 		t.Fatal(err)
 	}
@@ -30,11 +33,7 @@ func checkSpec(t *testing.T, spec *Spec) {
 func TestShippedExamples(t *testing.T) {
 	for _, path := range examplePaths(t) {
 		t.Run(path, func(t *testing.T) {
-			spec := parse(t, string(readFile(t, path)))
-			if len(spec.Examples) == 0 {
-				t.Fatal("it has no examples")
-			}
-			checkSpec(t, spec)
+			checkSpec(t, parse(t, string(readFile(t, path))))
 		})
 	}
 }

@@ -1,6 +1,8 @@
 package transformers
 
 import (
+	"cmp"
+	"errors"
 	"math"
 	"strconv"
 	"strings"
@@ -18,7 +20,19 @@ const (
 // Parse reads a spec in YAML or JSON and checks all that can be checked without a server
 // or a plugin. Its errors are *SpecError.
 func Parse(source []byte) (*Spec, error) {
-	root, err := readTree(source)
+	text, err := decodeText(source)
+	if err != nil {
+		return nil, err
+	}
+	spec, err := parseText(text)
+	if failure, failed := errors.AsType[*SpecError](err); failed {
+		failure.Hint = cmp.Or(pastingHint(text, failure.Line), failure.Hint)
+	}
+	return spec, err
+}
+
+func parseText(text string) (*Spec, error) {
+	root, err := readTree(text)
 	if err != nil {
 		return nil, err
 	}

@@ -18,15 +18,7 @@ import (
 // MaxSpecBytes is the size of the largest spec.
 const MaxSpecBytes = 1 << 20
 
-// readTree turns a file, as an editor saved it, into a tree of YAML nodes.
-func readTree(source []byte) (*yaml.Node, error) {
-	if len(source) > MaxSpecBytes {
-		return nil, &SpecError{Line: 1, Msg: fmt.Sprintf("the spec is too large: over %d bytes", MaxSpecBytes), Hint: "split it"}
-	}
-	text, err := decodeText(source)
-	if err != nil {
-		return nil, err
-	}
+func readTree(text string) (*yaml.Node, error) {
 	// YAML parsers refuse some JSON: tabs in places, and escaped surrogate pairs.
 	if json.Valid([]byte(text)) {
 		return newJSONTree(text).read(), nil
@@ -34,7 +26,11 @@ func readTree(source []byte) (*yaml.Node, error) {
 	return readYAML(text)
 }
 
+// decodeText turns a file, as an editor saved it, into UTF-8 with plain line ends.
 func decodeText(source []byte) (string, error) {
+	if len(source) > MaxSpecBytes {
+		return "", &SpecError{Line: 1, Msg: fmt.Sprintf("the spec is too large: over %d bytes", MaxSpecBytes), Hint: "split it"}
+	}
 	if order, isUTF16 := utf16Order(source); isUTF16 {
 		decoded, err := unicode.UTF16(order, unicode.UseBOM).NewDecoder().Bytes(source)
 		if err != nil || len(source)%2 != 0 {
@@ -100,6 +96,21 @@ func yamlError(err error, text string) error {
 	}
 	failure.Msg = "not valid YAML or JSON: " + message
 	return failure
+}
+
+// pastingHint names what copying from a web page left near a mistake, which is hard to see.
+// It also looks one line up, since YAML often notices a mistake only on the next.
+func pastingHint(text string, line int) string {
+	lines := strings.Split(text, "\n")
+	for i := max(line-2, 0); i < min(line, len(lines)); i++ {
+		if strings.HasPrefix(lines[i], "```") {
+			return "remove the Markdown fence, ```"
+		}
+		if strings.Contains(lines[i], "\u00a0") {
+			return fmt.Sprintf("line %d has a no-break space (U+00A0), which is not a space to YAML or jq", i+1)
+		}
+	}
+	return ""
 }
 
 // jsonTree builds YAML nodes from a text that is known to be valid JSON.

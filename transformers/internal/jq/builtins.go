@@ -15,7 +15,7 @@ type builtin = func(input any, args []any) any
 // gojq has no hook for this. A definition of the same name would miss the operators, the
 // assignments and the calls within jq's own library, so this edits the compiled
 // instructions, whose operand for such a call is [3]any{function, arity, name}.
-// TestEveryBuiltinIsReviewed fails if an upgrade of gojq changes that.
+// TestGojqVersionIsReviewed holds up an upgrade of gojq, which could change that.
 func replaceBuiltins(code *gojq.Code, replace func(name string, original builtin) (builtin, error)) error {
 	instructions := reflect.ValueOf(code).Elem().FieldByName("codes")
 	for i := range instructions.Len() {

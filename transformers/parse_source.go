@@ -20,10 +20,22 @@ const MaxSpecBytes = 1 << 20
 
 func readTree(text string) (*yaml.Node, error) {
 	// YAML parsers refuse some JSON: tabs in places, and escaped surrogate pairs.
-	if json.Valid([]byte(text)) {
-		return newJSONTree(text).read(), nil
+	if bare := withoutJSONComments(text); json.Valid([]byte(bare)) {
+		return newJSONTree(bare).read(), nil
 	}
 	return readYAML(text)
+}
+
+// withoutJSONComments keeps the line numbers. A string or comment that is left open matches
+// to the end, so that the text is scanned only once.
+func withoutJSONComments(text string) string {
+	stringOrComment := regexp.MustCompile(`(?s)"(?:[^"\\]|\\.)*"?|(?://|#)[^\n]*|/\*.*?(?:\*/|\z)`)
+	return stringOrComment.ReplaceAllStringFunc(text, func(match string) string {
+		if match[0] == '"' || strings.HasPrefix(match, "/*") && !strings.HasSuffix(match, "*/") {
+			return match
+		}
+		return " " + strings.Repeat("\n", strings.Count(match, "\n"))
+	})
 }
 
 // decodeText turns a file, as an editor saved it, into UTF-8 with plain line ends.

@@ -74,7 +74,8 @@ func TestSpecsAsPeopleSaveThem(t *testing.T) {
 		Examples: []Example{{Key: "café😀:1", Before: List{"{}"}}},
 	}
 	commented := "# why\n---\n" + strings.Replace(fullYAML, "1.10", "1.10 # not 1.1\n\n  # more", 1) + "...\n"
-	for syntax, text := range map[string]string{"YAML": fullYAML, "JSON": fullJSON, "comments": commented} {
+	commentedJSON := "// why\n" + strings.NewReplacer("1.10,", "1.10, /* not\n\"1.1 */ # more\n", "spec.schema", "file:///*#*/").Replace(fullJSON)
+	for syntax, text := range map[string]string{"YAML": fullYAML, "JSON": fullJSON, "YAML, comments": commented, "JSON, comments": commentedJSON} {
 		for form, source := range savedForms(text) {
 			t.Run(syntax+"/"+form, func(t *testing.T) {
 				if got := withoutLines(parse(t, source)); !reflect.DeepEqual(got, want) {
@@ -159,6 +160,8 @@ var otherMistakes = []specMistake{
 	{oneStep + "jq: .\n        match: *DATA", 7, "unknown anchor", "quote a value"},
 	{oneStep + "jq: |\n          .a\n          | | .b", 8, "bad jq program", "near"},
 	{oneStep + "json: nonesuch", 6, "function not defined: nonesuch/0", "tomsgpack"},
+	{oneStep + `jq: "1 #\0\n+ 1"`, 6, "a NUL byte", `\u0000`},
+	{"/* a\nb */ {\"updates\": // c\n1}", 3, "updates must be a list", ""},
 	{oneStep + "jq: now", 6, "reads the clock", "every replica"},
 	{oneStep + "ttl: 1500us", 6, "whole milliseconds", "90s"},
 	{oneStep + "ttl: 36501d", 6, "to 36500d", "90s"},

@@ -101,8 +101,8 @@ func FuzzTokens(f *testing.F) {
 	f.Fuzz(func(t *testing.T, source string) {
 		tokens := Tokens(source)
 		query, err := gojq.Parse(source)
-		// These two are the tokens of jq that Tokens splits.
-		if err != nil || strings.Contains(source, "::") || strings.Contains(source, "?//") {
+		// Compile refuses NUL, and the other two are the tokens of jq that Tokens splits.
+		if err != nil || strings.Contains(source, "\x00") || strings.Contains(source, "::") || strings.Contains(source, "?//") {
 			return
 		}
 		spaced := strings.Join(tokens, " ")

@@ -61,6 +61,9 @@ func Compile(source string) (*Program, error) {
 	if len(source) > MaxSourceBytes {
 		return nil, &CompileError{Msg: fmt.Sprintf("it is longer than %d bytes", MaxSourceBytes), Hint: "split it into steps"}
 	}
+	if strings.Contains(source, "\x00") { // gojq would take it for the end, and ignore the rest
+		return nil, &CompileError{Msg: "it holds a NUL byte", Hint: `in a jq string, write \u0000`}
+	}
 	tokens := Tokens(source)
 	if nesting(tokens) > maxNesting {
 		return nil, &CompileError{Msg: fmt.Sprintf("its brackets are nested more than %d deep", maxNesting)}

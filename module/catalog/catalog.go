@@ -1,0 +1,183 @@
+// Package catalog is the history of installed updates, and all that follows
+// from it alone: each prefix's version, and the way that a key has yet to go.
+// It knows nothing of the server.
+//
+// A Catalog never changes. Installing, replacing or settling makes a new one.
+package catalog
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+
+	"kvolve/module/text"
+	"kvolve/transformers"
+)
+
+// Limits that keep a catalog small enough to copy in an instant.
+const (
+	// MaxEpochs is what a tag's 16 bits can tell apart.
+	MaxEpochs      = 1<<16 - 1
+	MaxPluginBytes = 128 << 20
+)
+
+// Digest is a SHA-256.
+type Digest = [32]byte
+
+// Rule is an installed update, or the reverse of one.
+type Rule struct {
+	// ID counts the rules of all epochs, from 1.
+	ID    int
+	Epoch *Epoch
+	// Target is the prefix afterwards.
+	Prefix, Target string
+	From, To       string
+	Compatible     bool
+	Fingerprint    Digest
+	// Steps and Plugins are forgotten once no key can need them.
+	Steps   []transformers.Step
+	Plugins map[string]Digest
+}
+
+// Renames reports whether the rule changes its keys' names.
+func (r *Rule) Renames() bool { return r.Target != r.Prefix }
+
+func (r *Rule) String() string {
+	return fmt.Sprintf("%s from %s to %s", text.Quote(r.Prefix), text.Line(r.From), text.Line(r.To))
+}
+
+// Epoch is one installed spec.
+type Epoch struct {
+	// Number counts from 1.
+	Number int
+	// InstalledAt is in Unix ms.
+	InstalledAt int64
+	// Undoes and UndoneBy are epoch numbers, or 0.
+	Undoes, UndoneBy int
+	// Settled means that no key is left that has to go through this epoch.
+	Settled bool
+	Rules   []*Rule
+}
+
+// Pending reports whether keys may still have to go through the epoch.
+func (e *Epoch) Pending() bool { return !e.Settled && e.UndoneBy == 0 }
+
+// Live reports whether the epoch counts towards the versions: it is neither a
+// rollback nor rolled back.
+func (e *Epoch) Live() bool { return e.Undoes == 0 && e.UndoneBy == 0 }
+
+// Catalog is the history. The zero Catalog is empty.
+type Catalog struct {
+	Epochs []*Epoch
+	// Plugins holds the files that pending rules need.
+	Plugins map[Digest][]byte
+
+	// The rest is derived.
+	Rules        []*Rule
+	PendingRules []*Rule
+	Aliases      []Alias
+	pending      []*Epoch
+	versions     map[string]Version
+}
+
+// Epoch returns the number of the newest epoch.
+func (c *Catalog) Epoch() int { return len(c.Epochs) }
+
+// Pending reports whether any key may be stale.
+func (c *Catalog) Pending() bool { return len(c.pending) > 0 }
+
+// draft copies the history, for changing it and then calling derive.
+func (c *Catalog) draft() *Catalog {
+	next := &Catalog{Plugins: map[Digest][]byte{}}
+	maps.Copy(next.Plugins, c.Plugins)
+	for _, old := range c.Epochs {
+		epoch := *old
+		epoch.Rules = make([]*Rule, len(old.Rules))
+		for i, rule := range old.Rules {
+			epoch.Rules[i] = new(*rule)
+		}
+		next.Epochs = append(next.Epochs, &epoch)
+	}
+	return next
+}
+
+func (c *Catalog) derive() {
+	for i, epoch := range c.Epochs {
+		epoch.Number = i + 1
+		if epoch.Undoes != 0 {
+			c.Epochs[epoch.Undoes-1].UndoneBy = epoch.Number
+		}
+	}
+	for _, epoch := range c.Epochs {
+		c.index(epoch)
+	}
+	c.dropUnusedPlugins()
+	c.Aliases = composeAliases(c.pending)
+	c.versions = replayVersions(c.Epochs)
+}
+
+func (c *Catalog) index(epoch *Epoch) {
+	// The longest prefix takes a key, so it is tried first.
+	slices.SortStableFunc(epoch.Rules, func(a, b *Rule) int { return cmp.Compare(len(b.Prefix), len(a.Prefix)) })
+	for _, rule := range epoch.Rules {
+		c.Rules = append(c.Rules, rule)
+		rule.ID, rule.Epoch = len(c.Rules), epoch
+		if !epoch.Pending() {
+			rule.Steps, rule.Plugins = nil, nil
+		}
+	}
+	if epoch.Pending() {
+		c.pending = append(c.pending, epoch)
+		c.PendingRules = append(c.PendingRules, epoch.Rules...)
+	}
+}
+
+func (c *Catalog) dropUnusedPlugins() {
+	used := map[Digest]bool{}
+	for _, rule := range c.PendingRules {
+		for _, digest := range rule.Plugins {
+			used[digest] = true
+		}
+	}
+	maps.DeleteFunc(c.Plugins, func(digest Digest, _ []byte) bool { return !used[digest] })
+}
+
+func (c *Catalog) checkLimits() error {
+	pluginBytes := 0
+	for _, image := range c.Plugins {
+		pluginBytes += len(image)
+	}
+	switch {
+	case len(c.Epochs) > MaxEpochs:
+		return fmt.Errorf("a server takes at most %d specs and rollbacks; KVOLVE.RESET starts afresh", MaxEpochs)
+	case len(c.Aliases) > MaxAliases:
+		return fmt.Errorf("the pending renames would combine in more than %d ways; let the sweep finish first", MaxAliases)
+	case pluginBytes > MaxPluginBytes:
+		return fmt.Errorf("the plugins of pending updates may take at most %d MB together", MaxPluginBytes>>20)
+	}
+	return nil
+}
+
+// Settle ends each pending epoch unless keys wait for one of its rules.
+// It returns c itself if that ends none.
+func (c *Catalog) Settle(awaited func(*Rule) bool) *Catalog {
+	next := c
+	for _, epoch := range c.pending {
+		if slices.ContainsFunc(epoch.Rules, awaited) {
+			continue
+		}
+		if next == c {
+			next = c.draft()
+		}
+		next.Epochs[epoch.Number-1].Settled = true
+		// Until now, that it was unsettled told which keys skip its rollback.
+		if epoch.Undoes != 0 {
+			next.Epochs[epoch.Undoes-1].Settled = true
+		}
+	}
+	if next != c {
+		next.derive()
+	}
+	return next
+}

@@ -1,0 +1,187 @@
+package catalog
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+
+	"kvolve/module/text"
+	"kvolve/transformers"
+)
+
+// Request is what KVOLVE.UPDATE asks for.
+type Request struct {
+	Spec *transformers.Spec
+	// Plugins are files by name. The new catalog keeps those that it needs.
+	Plugins       map[string][]byte
+	Replace, Down bool
+	// Now is in Unix ms.
+	Now int64
+}
+
+// Apply returns the catalog after a request, which is c itself if nothing changes.
+// It neither compiles the steps nor runs the examples.
+func (c *Catalog) Apply(request Request) (*Catalog, error) {
+	next := c.draft()
+	change := c.install
+	if request.Down {
+		change = c.rollBack
+	}
+	changed, err := change(next, request)
+	if err != nil || !changed {
+		return c, err
+	}
+	next.derive()
+	if err := next.checkLimits(); err != nil {
+		return c, err
+	}
+	return next, nil
+}
+
+func refuse(update transformers.Update, hint, format string, args ...any) error {
+	return &transformers.SpecError{Line: update.Line, Msg: fmt.Sprintf(format, args...), Hint: hint}
+}
+
+func (r *Rule) isFor(update transformers.Update) bool {
+	return r.Prefix == update.Prefix && r.From == update.From && r.To == update.To
+}
+
+// liveRule finds the installed update with the same prefix and versions, or nil.
+func (c *Catalog) liveRule(update transformers.Update) *Rule {
+	for _, rule := range c.Rules {
+		if rule.Epoch.Live() && rule.isFor(update) {
+			return rule
+		}
+	}
+	return nil
+}
+
+// counterpart finds a rule in a draft of its catalog.
+func (c *Catalog) counterpart(rule *Rule) *Rule {
+	return c.Epochs[rule.Epoch.Number-1].Rules[slices.Index(rule.Epoch.Rules, rule)]
+}
+
+func (c *Catalog) install(next *Catalog, request Request) (changed bool, err error) {
+	updates := request.Spec.Updates
+	if !request.Replace && !slices.ContainsFunc(updates, func(u transformers.Update) bool { return c.liveRule(u) != nil }) {
+		return true, c.addEpoch(next, request)
+	}
+	for _, update := range updates {
+		rule := c.liveRule(update)
+		switch {
+		case rule == nil && request.Replace:
+			return false, refuse(update, "leave out REPLACE to install it", "this update is not installed, so it has no steps to replace")
+		case rule == nil:
+			return false, refuse(update, "put new updates in a spec of their own", "this update is not installed, but others in the spec are")
+		}
+		if err := rule.checkNames(update); err != nil {
+			return false, err
+		}
+		replaced, err := next.reinstall(rule, update, update.Up, request)
+		if err != nil {
+			return false, err
+		}
+		changed = changed || replaced
+	}
+	return changed, nil
+}
+
+func (r *Rule) checkNames(update transformers.Update) error {
+	if r.Target != update.Target() || r.Compatible != update.Compatible {
+		return refuse(update, "REPLACE changes only steps, so restore the spec, or roll the original back with DOWN",
+			"the update of %s is installed with another rename or compatible", r)
+	}
+	return nil
+}
+
+// reinstall handles a rule that is sent again. c is a draft.
+func (c *Catalog) reinstall(rule *Rule, update transformers.Update, steps []transformers.Step, request Request) (replaced bool, err error) {
+	sameSteps := rule.Fingerprint == transformers.Fingerprint(steps)
+	switch {
+	case rule.Epoch.Pending() && request.Replace:
+		return true, c.setSteps(c.counterpart(rule), steps, request.Plugins)
+	case !rule.Epoch.Pending() && !sameSteps:
+		return false, refuse(update, "REPLACE works only while an update is pending, so restore the spec and put the change in a new update",
+			"the update of %s has finished, with other steps", rule)
+	case !sameSteps:
+		return false, refuse(update, "use REPLACE to swap them for the keys that it has not reached",
+			"the update of %s is installed with other steps", rule)
+	}
+	for file, digest := range rule.Plugins {
+		if image, sent := request.Plugins[file]; sent && sha256.Sum256(image) != digest {
+			return false, refuse(update, "use REPLACE to swap it for the keys that the update has not reached",
+				"the update of %s is installed with another build of %s", rule, text.Quote(file))
+		}
+	}
+	return false, nil
+}
+
+// setSteps gives a rule of the draft c its steps.
+func (c *Catalog) setSteps(rule *Rule, steps []transformers.Step, plugins map[string][]byte) error {
+	rule.Steps, rule.Fingerprint, rule.Plugins = steps, transformers.Fingerprint(steps), map[string]Digest{}
+	for _, step := range steps {
+		if _, known := rule.Plugins[step.Plugin]; known || step.Plugin == "" {
+			continue
+		}
+		image, sent := plugins[step.Plugin]
+		if !sent {
+			return &transformers.SpecError{Line: step.Line, Msg: fmt.Sprintf("the plugin %s was not sent", text.Quote(step.Plugin)),
+				Hint: "add PLUGIN with that name and the file's bytes, or use `kvolve apply`"}
+		}
+		rule.Plugins[step.Plugin] = sha256.Sum256(image)
+		c.Plugins[rule.Plugins[step.Plugin]] = image
+	}
+	return nil
+}
+
+func (c *Catalog) addEpoch(next *Catalog, request Request) error {
+	epoch := &Epoch{InstalledAt: request.Now}
+	for _, update := range request.Spec.Updates {
+		if err := c.checkVersions(update, request.Spec.Updates); err != nil {
+			return err
+		}
+		rule := &Rule{Prefix: update.Prefix, Target: update.Target(), From: update.From, To: update.To, Compatible: update.Compatible}
+		if err := next.setSteps(rule, update.Up, request.Plugins); err != nil {
+			return err
+		}
+		epoch.Rules = append(epoch.Rules, rule)
+	}
+	next.Epochs = append(next.Epochs, epoch)
+	return nil
+}
+
+func (c *Catalog) checkVersions(update transformers.Update, all []transformers.Update) error {
+	prefix, target := text.Quote(update.Prefix), text.Quote(update.Target())
+	switch version := c.Version(update.Prefix); {
+	case version.Retired:
+		return refuse(update, "update that prefix instead", "prefix %s %s", prefix, version.describe())
+	case version.Label != update.From:
+		return refuse(update, "correct from, or install the updates in between first",
+			"from is %s, but prefix %s %s", text.Line(update.From), prefix, version.describe())
+	}
+	// Otherwise an old spec could not be told from a new one, nor an old client.
+	if slices.ContainsFunc(c.Rules, func(r *Rule) bool { return r.Epoch.Live() && r.Prefix == update.Target() && r.From == update.To }) {
+		return refuse(update, "choose a new label, or go back with DOWN", "prefix %s has been at version %s before", target, text.Line(update.To))
+	}
+	if other := c.otherVersionOfTarget(update, all); other != update.To {
+		return refuse(update, "one prefix has one version, so make to the same",
+			"the keys would join prefix %s, which is at version %s", target, text.Line(other))
+	}
+	return nil
+}
+
+// otherVersionOfTarget returns the version that other keys under the update's
+// target will have. That is the update's own if nothing says otherwise.
+func (c *Catalog) otherVersionOfTarget(update transformers.Update, all []transformers.Update) string {
+	current, named := c.versions[update.Target()]
+	for _, other := range all {
+		if other.Target() == update.Target() && other.To != update.To {
+			return other.To
+		}
+		named = named && other.Prefix != update.Target()
+	}
+	if named && !current.Retired {
+		return current.Label
+	}
+	return update.To
+}

@@ -1,0 +1,117 @@
+package catalog
+
+import (
+	"slices"
+
+	"kvolve/module/text"
+	"kvolve/transformers"
+)
+
+// epochOf finds the latest epoch that installed exactly these updates, or nil.
+func (c *Catalog) epochOf(updates []transformers.Update) *Epoch {
+	for _, epoch := range slices.Backward(c.Epochs) {
+		if epoch.Undoes == 0 && len(epoch.Rules) == len(updates) &&
+			!slices.ContainsFunc(updates, func(u transformers.Update) bool { return epoch.ruleOf(u) == nil }) {
+			return epoch
+		}
+	}
+	return nil
+}
+
+func (e *Epoch) ruleOf(update transformers.Update) *Rule {
+	if i := slices.IndexFunc(e.Rules, func(r *Rule) bool { return r.isFor(update) }); i >= 0 {
+		return e.Rules[i]
+	}
+	return nil
+}
+
+func reverse(update transformers.Update) transformers.Update {
+	return transformers.Update{
+		Prefix: update.Target(), Renames: update.Renames, Rename: update.Prefix,
+		From: update.To, To: update.From, Line: update.Line,
+	}
+}
+
+// CheckReversible returns why DOWN would refuse a spec wherever it is installed, or nil.
+func CheckReversible(spec *transformers.Spec) error {
+	targets := map[string]bool{}
+	for _, update := range spec.Updates {
+		if len(update.Up) > 0 && update.Down == nil {
+			return refuse(update, "add down steps, or `down: []` if the values may stay as they are",
+				"the update of %s has up steps but no down", text.Quote(update.Prefix))
+		}
+		if targets[update.Target()] {
+			return refuse(update, "write a new update instead",
+				"several prefixes were merged into %s, so its keys cannot be told apart", text.Quote(update.Target()))
+		}
+		targets[update.Target()] = true
+	}
+	return nil
+}
+
+func (c *Catalog) rollBack(next *Catalog, request Request) (changed bool, err error) {
+	updates := request.Spec.Updates
+	epoch := c.epochOf(updates)
+	if epoch == nil || epoch.UndoneBy != 0 && c.liveRule(updates[0]) != nil {
+		return false, refuse(updates[0], "DOWN takes the whole spec as it was installed", "this spec is not installed")
+	}
+	if err := CheckReversible(request.Spec); err != nil {
+		return false, err
+	}
+	for _, update := range updates {
+		if err := epoch.ruleOf(update).checkNames(update); err != nil {
+			return false, err
+		}
+	}
+	switch {
+	case epoch.UndoneBy != 0:
+		return next.reinstallRollback(c.Epochs[epoch.UndoneBy-1], request)
+	case request.Replace:
+		return false, refuse(updates[0], "leave out REPLACE to roll it back", "this spec is not rolled back, so there are no down steps to replace")
+	}
+	return true, c.addRollback(next, epoch, request)
+}
+
+// reinstallRollback handles a rollback that is sent again. c is a draft.
+func (c *Catalog) reinstallRollback(rollback *Epoch, request Request) (changed bool, err error) {
+	for _, update := range request.Spec.Updates {
+		replaced, err := c.reinstall(rollback.ruleOf(reverse(update)), update, update.Down, request)
+		if err != nil {
+			return false, err
+		}
+		changed = changed || replaced
+	}
+	return changed, nil
+}
+
+func (c *Catalog) addRollback(next *Catalog, epoch *Epoch, request Request) error {
+	rollback := &Epoch{InstalledAt: request.Now, Undoes: epoch.Number}
+	for _, update := range request.Spec.Updates {
+		installed := epoch.ruleOf(update)
+		if installed.Fingerprint != transformers.Fingerprint(update.Up) {
+			return refuse(update, "DOWN needs up as it was installed, or last swapped with REPLACE",
+				"the update of %s is installed with other up steps", installed)
+		}
+		if later := c.laterOverlap(installed); later != nil {
+			return refuse(update, "roll that back first", "the update of %s came later, and shares keys with this one", later)
+		}
+		rule := &Rule{Prefix: installed.Target, Target: installed.Prefix, From: installed.To, To: installed.From}
+		if err := next.setSteps(rule, update.Down, request.Plugins); err != nil {
+			return err
+		}
+		rollback.Rules = append(rollback.Rules, rule)
+	}
+	next.Epochs = append(next.Epochs, rollback)
+	return nil
+}
+
+func (c *Catalog) laterOverlap(rule *Rule) *Rule {
+	for _, later := range slices.Backward(c.Rules) {
+		if later.Epoch.Number > rule.Epoch.Number && later.Epoch.Live() &&
+			(overlap(later.Prefix, rule.Prefix) || overlap(later.Prefix, rule.Target) ||
+				overlap(later.Target, rule.Prefix) || overlap(later.Target, rule.Target)) {
+			return later
+		}
+	}
+	return nil
+}

@@ -1,0 +1,120 @@
+package record
+
+import (
+	"math"
+
+	"kvolve/module/wire"
+	"kvolve/transformers"
+)
+
+// Move is the whole effect of migrating one key.
+type Move struct {
+	From, To string
+	Dropped  bool
+	// Value is nil if it stays as it is.
+	Value transformers.Value
+	// ExpireAt is in Unix ms. 0 means never with a Value, and unchanged without.
+	ExpireAt int64
+	// FieldExpiry has the fields of a hash Value that expire.
+	FieldExpiry map[string]int64
+	// Rules are those that count this key as migrated.
+	Rules []int
+}
+
+const (
+	unchanged = iota
+	stringValue
+	hashValue
+	listValue
+	setValue
+	zsetValue
+)
+
+// Append adds the move to a Moves record.
+func (m *Move) Append(record []byte) []byte {
+	w := wire.Writer{Bytes: record}
+	w.Text(m.From)
+	w.Text(m.To)
+	w.Bool(m.Dropped)
+	w.Uint(uint64(m.ExpireAt))
+	w.Int(len(m.Rules))
+	for _, rule := range m.Rules {
+		w.Int(rule)
+	}
+	m.encodeValue(&w)
+	return w.Bytes
+}
+
+func (m *Move) encodeValue(w *wire.Writer) {
+	switch value := m.Value.(type) {
+	case nil:
+		w.Int(unchanged)
+	case transformers.String:
+		w.Int(stringValue)
+		w.Blob(value)
+	case transformers.Hash:
+		encodeItems(w, hashValue, value, func(field transformers.Field) {
+			w.Text(field.Name)
+			w.Text(field.Value)
+			w.Uint(uint64(m.FieldExpiry[field.Name]))
+		})
+	case transformers.List:
+		encodeItems(w, listValue, value, w.Text)
+	case transformers.Set:
+		encodeItems(w, setValue, value, w.Text)
+	case transformers.ZSet:
+		encodeItems(w, zsetValue, value, func(member transformers.Member) {
+			w.Text(member.Name)
+			w.Uint(math.Float64bits(member.Score))
+		})
+	}
+}
+
+func encodeItems[T any](w *wire.Writer, kind int, items []T, encode func(T)) {
+	w.Int(kind)
+	w.Int(len(items))
+	for _, item := range items {
+		encode(item)
+	}
+}
+
+func decodeItems[T any](r *wire.Reader, decode func() T) []T {
+	items := make([]T, r.Count())
+	for i := range items {
+		items[i] = decode()
+	}
+	return items
+}
+
+func decodeMove(r *wire.Reader) Move {
+	m := Move{From: r.Text(), To: r.Text(), Dropped: r.Bool(), ExpireAt: r.Millis()}
+	m.Rules = decodeItems(r, func() int { return r.Int(math.MaxInt) })
+	switch r.Int(zsetValue) {
+	case stringValue:
+		m.Value = transformers.String(r.Blob())
+	case hashValue:
+		m.Value = transformers.Hash(decodeItems(r, func() transformers.Field { return m.decodeField(r) }))
+	case listValue:
+		m.Value = transformers.List(decodeItems(r, r.Text))
+	case setValue:
+		m.Value = transformers.Set(decodeItems(r, r.Text))
+	case zsetValue:
+		m.Value = transformers.ZSet(decodeItems(r, func() transformers.Member {
+			member := transformers.Member{Name: r.Text(), Score: math.Float64frombits(r.Uint())}
+			r.Require(!math.IsNaN(member.Score))
+			return member
+		}))
+	}
+	return m
+}
+
+func (m *Move) decodeField(r *wire.Reader) transformers.Field {
+	field := transformers.Field{Name: r.Text(), Value: r.Text()}
+	if at := r.Millis(); at != 0 {
+		if m.FieldExpiry == nil {
+			m.FieldExpiry = map[string]int64{}
+		}
+		m.FieldExpiry[field.Name] = at
+	}
+	return field
+}

@@ -19,13 +19,15 @@
 /* The shortest SCAN cursor and SELECT index that can be one of ours. */
 enum { MARKED_CURSOR_DIGITS = 16, HANDSHAKE_DIGITS = 16 };
 
-static KvAttention attention;
+static struct { int transactions, slot_moves; } attention;
 
 /* From 7.2, finding a key outside a command crashes the server if the current
  * client is in CLIENT NO-TOUCH mode. */
 static int lookups_unsafe;
 
-void kv_filter_attend(KvAttention wanted) { attention = wanted; }
+void kv_filter_attend_transactions(int wanted) { attention.transactions = wanted; }
+
+void kv_filter_attend_slot_moves(int wanted) { attention.slot_moves = wanted; }
 
 void kv_filter_avoid_lookups(void) { lookups_unsafe = !kv_is_redis_70(); }
 
@@ -142,9 +144,9 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_HELLO: return any_argument(filter, argc, is_declaration);
     case KV_CONFIG: return any_argument(filter, argc, is_preamble_setting);
     case KV_TRANSACTION: return attention.transactions;
-    case KV_SELECT: return kv_host.cluster && argc == 2 && argument(filter, 1).len >= HANDSHAKE_DIGITS;
-    case KV_EXPORT: return attention.exports;
-    case KV_IMPORT: return attention.imports;
+    case KV_SELECT: return kv_host.cluster && argc == 2 && (attention.slot_moves || argument(filter, 1).len >= HANDSHAKE_DIGITS);
+    case KV_EXPORT:
+    case KV_IMPORT: return attention.slot_moves;
     case KV_SCAN: return pending || (argc > 1 && argument(filter, 1).len >= MARKED_CURSOR_DIGITS);
     case KV_LISTING: return pending;
     case KV_SORT: return pending && any_argument(filter, argc, is_sort_pattern);

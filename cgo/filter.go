@@ -75,13 +75,11 @@ func DescribeCommand(name string, keys KeyLayout, role Role) {
 	})
 }
 
-// Attention asks for commands that the filter would let pass.
-type Attention struct{ Transactions, Exports, Imports bool }
+// AttendTransactions says whether Go is to see each MULTI and EXEC.
+func AttendTransactions(wanted bool) { C.kv_filter_attend_transactions(flag(wanted)) }
 
-// Attend replaces the current Attention.
-func Attend(a Attention) {
-	C.kv_filter_attend(C.KvAttention{transactions: flag(a.Transactions), exports: flag(a.Exports), imports: flag(a.Imports)})
-}
+// AttendSlotMoves says whether Go is to see the commands that move keys between cluster nodes.
+func AttendSlotMoves(wanted bool) { C.kv_filter_attend_slot_moves(flag(wanted)) }
 
 // AvoidFilterLookups must be called if a client is in CLIENT NO-TOUCH mode.
 func AvoidFilterLookups() { C.kv_filter_avoid_lookups() }

@@ -3,12 +3,11 @@
 
 #include "api.h"
 
-/* Go sets these to be shown commands that the filter would let pass. */
-typedef struct { int transactions, exports, imports; } KvAttention;
-
 #pragma GCC visibility push(hidden)
 void kv_filter(KvFilterCtx *filter);
-void kv_filter_attend(KvAttention attention);
+/* These have Go shown commands that the filter would let pass. */
+void kv_filter_attend_transactions(int wanted);
+void kv_filter_attend_slot_moves(int wanted);
 void kv_filter_avoid_lookups(void);
 /* Returns 0 on Redis 7.0, which does not tell. */
 uint64_t kv_filter_client(KvFilterCtx *filter);

@@ -142,12 +142,11 @@ static void visit(KvCtx *ctx, KvString *string, KvKey *key, void *data) {
     (void)ctx, (void)key;
     Scanner *scanner = data;
     KvBytes name = kv_bytes(string);
-    scanner->page.visited++;
-    if (scanner->only_stale) {
-        uint16_t changed_at = kv_match(name).changed_at;
-        if (!changed_at || kv_tag_of(scanner->db, name) >= changed_at) return;
-    }
-    kv_list_add(&scanner->page.names, name);
+    KvMatch match = kv_match(name);
+    uint16_t tag = match.latest ? kv_tag_of(scanner->db, name) : 0;
+    /* A renamed key can come up again under its new name. */
+    if (tag < kv_tags.epoch) scanner->page.visited++;
+    if (!scanner->only_stale || tag < match.changed_at) kv_list_add(&scanner->page.names, name);
 }
 
 KvScanPage kv_scan(KvCtx *ctx, int db, KvCursor *cursor, int buckets, int only_stale) {

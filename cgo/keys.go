@@ -162,7 +162,8 @@ func (c Cursor) Close() { C.RM_ScanCursorDestroy(c.ptr) }
 
 // Page is one step of a walk.
 type Page struct {
-	Names   []string
+	Names []string
+	// Visited leaves out the keys that are tagged as current.
 	Visited uint64
 	Done    bool
 }

@@ -7,8 +7,7 @@ enum { GENERATION_BYTES = 256 << 10, NAME_OVERHEAD = 48 };
 KvRecent kv_blocked_on, kv_watched;
 
 void kv_recent_init(KvRecent *recent) {
-    long long now = RM_Milliseconds();
-    *recent = (KvRecent){RM_CreateDict(NULL), RM_CreateDict(NULL), 0, now, now};
+    *recent = (KvRecent){RM_CreateDict(NULL), RM_CreateDict(NULL), 0, 0, 0};
 }
 
 static void start_generation(KvRecent *recent) {

@@ -1,0 +1,94 @@
+// Package clients looks after the connections when an update lands: it shuts
+// out those that expect an old format, and sees to commands that passed the
+// filter before the update and have yet to run.
+package clients
+
+import (
+	"strconv"
+	"strings"
+	"time"
+
+	"kvolve/cgo"
+)
+
+// Client is one line of CLIENT LIST.
+type Client struct {
+	ID                  uint64
+	Addr, Name, Command string
+	User                cgo.User
+	// ArgBytes is the size of the command that is read but has not finished.
+	ArgBytes int
+
+	flags string
+	// queued counts the commands of an open transaction, and is -1 without one.
+	queued int
+	idle   time.Duration
+}
+
+// List returns the connections with the given IDs, or all of them.
+func List(ctx cgo.Context, ids ...uint64) (list []Client) {
+	args := []string{"client", "list"}
+	if len(ids) > 0 {
+		args = append(args, "id")
+	}
+	for _, id := range ids {
+		args = append(args, strconv.FormatUint(id, 10))
+	}
+	for line := range strings.Lines(cgo.Text(ctx.Run(cgo.Local, args...))) {
+		list = append(list, parse(line))
+	}
+	return list
+}
+
+// parse relies on the server to write numbers where they belong.
+func parse(line string) (c Client) {
+	for field := range strings.FieldsSeq(line) {
+		switch name, value, _ := strings.Cut(field, "="); name {
+		case "id":
+			c.ID, _ = strconv.ParseUint(value, 10, 64)
+		case "addr":
+			c.Addr = value
+		case "name":
+			c.Name = value
+		case "cmd":
+			c.Command = value
+		case "user":
+			c.User = cgo.User(value)
+		case "flags":
+			c.flags = value
+		case "argv-mem":
+			c.ArgBytes, _ = strconv.Atoi(value)
+		case "multi":
+			c.queued, _ = strconv.Atoi(value)
+		case "idle":
+			seconds, _ := strconv.Atoi(value)
+			c.idle = time.Duration(seconds) * time.Second
+		}
+	}
+	return c
+}
+
+// NoTouch reports whether the client is in CLIENT NO-TOUCH mode.
+func (c Client) NoTouch() bool { return strings.Contains(c.flags, "T") }
+
+func (c Client) blocked() bool { return strings.Contains(c.flags, "b") }
+
+// replicates reports whether this is the link to a primary or a replica.
+func (c Client) replicates() bool { return strings.ContainsAny(c.flags, "MS") }
+
+// resuming reports whether a postponed command is about to run, unfiltered.
+func (c Client) resuming() bool {
+	return !cgo.IsRedis70() && strings.Contains(c.flags, "u") && c.ArgBytes > 0
+}
+
+func (c Client) unblock(ctx cgo.Context) {
+	ctx.Run(cgo.Local, "client", "unblock", strconv.FormatUint(c.ID, 10))
+}
+
+func (c Client) close(ctx cgo.Context) {
+	// The server frees it a little later, and could pop an element for it until then.
+	if c.blocked() {
+		c.unblock(ctx)
+	}
+	cgo.Close(c.ID)
+}

@@ -1,0 +1,71 @@
+package clients
+
+import (
+	"slices"
+	"time"
+
+	"kvolve/cgo"
+	"kvolve/module/engine"
+)
+
+// Waiters sees to the clients that WATCH keys or are blocked on them when an update lands.
+type Waiters struct {
+	engine *engine.Engine
+	// knownSince is when the filter began to see blocking commands, if some came before.
+	knownSince time.Time
+}
+
+// NewWaiters takes the clients that are connected when the module loads.
+func NewWaiters(e *engine.Engine, list []Client) *Waiters {
+	w := &Waiters{engine: e}
+	if slices.ContainsFunc(list, Client.blocked) {
+		w.knownSince = time.Now()
+	}
+	return w
+}
+
+// AfterInstall must be called inside the command that installed an update.
+func (w *Waiters) AfterInstall(ctx cgo.Context, list []Client) {
+	w.breakWatches(ctx)
+	if ctx.Flags().Any(cgo.Primary) && slices.ContainsFunc(list, Client.blocked) {
+		w.serveBlocked(ctx, list)
+	}
+}
+
+func (w *Waiters) eachName(ctx cgo.Context, names []string, visit func(*engine.Keyspace, string)) {
+	for _, id := range cgo.DirtyDatabases() {
+		w.engine.Use(ctx.DB(id), func(k *engine.Keyspace) {
+			for _, name := range names {
+				visit(k, name)
+			}
+		})
+	}
+}
+
+// breakWatches counts the update as a change to the keys that it will migrate.
+func (w *Waiters) breakWatches(ctx cgo.Context) {
+	w.eachName(ctx, cgo.RecentlyWatched(), func(k *engine.Keyspace, name string) {
+		if _, current := k.Holder(name); !current {
+			k.DB().SignalModified(name)
+		}
+	})
+}
+
+// serveBlocked migrates the keys of blocking commands. Where that is not
+// possible and it matters, the command times out, and the client sends it again.
+func (w *Waiters) serveBlocked(ctx cgo.Context, list []Client) {
+	names, knownSince := cgo.RecentlyBlockedOn()
+	if w.knownSince.After(knownSince) {
+		knownSince = w.knownSince
+	}
+	var failed bool
+	w.eachName(ctx, names, func(k *engine.Keyspace, name string) { failed = k.Resolve(name) != nil || failed })
+	for _, c := range list {
+		// The server rounds idle times to seconds.
+		unknown := time.Now().Add(-c.idle - 2*time.Second).Before(knownSince)
+		pushes := c.Command == "blmove" || c.Command == "brpoplpush"
+		if c.blocked() && (pushes && (failed || unknown) || unknown && w.engine.Settings().SweepPercent == 0) {
+			c.unblock(ctx)
+		}
+	}
+}

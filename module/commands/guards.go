@@ -1,0 +1,69 @@
+package commands
+
+import (
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"strings"
+
+	"kvolve/cgo"
+	"kvolve/module/slot"
+	"kvolve/module/text"
+	"kvolve/transformers"
+)
+
+// lostAdminCategory finds a user such as "+@all -@admin" on Redis 7.0, where a
+// module's commands have no categories and so are not taken away with them.
+func lostAdminCategory(user cgo.User) bool {
+	return slices.Contains(user.Rules(), "+@all") &&
+		!user.MayRun("save") && !user.MayRun("config", "set", "name", "value") && !user.MayRun("acl", "setuser", "name")
+}
+
+// refusePrefixes keeps an update from changing keys that its user could not.
+func refusePrefixes(user cgo.User, spec *transformers.Spec) cgo.Reply {
+	for _, update := range spec.Updates {
+		for _, prefix := range []string{update.Prefix, update.Target()} {
+			// Only a pattern that covers the whole prefix lets a random name through.
+			if !user.MayChange(prefix + rand.Text()) {
+				return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to change every key under %s", text.Quote(prefix)))
+			}
+		}
+	}
+	return nil
+}
+
+// slotSampleBuckets bounds the look at real keys, so that installing stays instant.
+const slotSampleBuckets = 1024
+
+func refuseSlotChanges(call cgo.Call, spec *transformers.Spec) error {
+	if !cgo.InCluster() {
+		return nil
+	}
+	cursor := cgo.NewCursor()
+	defer cursor.Close()
+	sample := call.DB(0).Scan(cursor, slotSampleBuckets, false).Names
+	for _, update := range spec.Updates {
+		moves := func(name string) bool {
+			return takerOf(spec, name) == update.Prefix && strings.HasPrefix(name, update.Prefix) &&
+				!slot.Same(name, update.Target()+name[len(update.Prefix):])
+		}
+		if update.Renames && (slot.RenameMoves(update.Prefix, update.Target()) || slices.ContainsFunc(sample, moves)) {
+			return &transformers.SpecError{
+				Line: update.Line,
+				Msg:  fmt.Sprintf("renaming %s to %s would move keys to another cluster slot", text.Quote(update.Prefix), text.Quote(update.Target())),
+				Hint: "in a cluster, each renamed key needs a {hash tag} that the rename keeps",
+			}
+		}
+	}
+	return nil
+}
+
+// takerOf returns the longest of the spec's prefixes that a name has.
+func takerOf(spec *transformers.Spec, name string) (prefix string) {
+	for _, update := range spec.Updates {
+		if strings.HasPrefix(name, update.Prefix) && len(update.Prefix) > len(prefix) {
+			prefix = update.Prefix
+		}
+	}
+	return prefix
+}

@@ -1,0 +1,173 @@
+package commands
+
+import (
+	"encoding/hex"
+	"slices"
+	"strconv"
+	"strings"
+
+	"kvolve/cgo"
+	"kvolve/module/catalog"
+	"kvolve/module/clients"
+	"kvolve/module/sweep"
+)
+
+// fields builds a map reply in order.
+type fields cgo.Map
+
+func (f fields) add(key string, value cgo.Reply) fields {
+	return append(f, cgo.Pair{Key: key, Value: value})
+}
+
+func (f fields) text(key, value string) fields { return f.add(key, cgo.Bulk(value)) }
+
+func (f fields) number(key string, value uint64) fields { return f.add(key, cgo.Integer(value)) }
+
+func (f fields) textIf(present bool, key, value string) fields {
+	if !present {
+		return f.add(key, cgo.Null{})
+	}
+	return f.text(key, value)
+}
+
+func (f fields) flag(key string, value bool) fields {
+	if value {
+		return f.number(key, 1)
+	}
+	return f.number(key, 0)
+}
+
+func (f fields) reply() cgo.Reply { return cgo.Map(f) }
+
+// report is what all prefixes of one KVOLVE.STATUS share.
+type report struct {
+	Handlers
+	progress    sweep.Progress
+	waiting     string
+	connections map[string]uint64
+}
+
+func (h Handlers) status(call cgo.Call) cgo.Reply {
+	if len(call.Args) > 2 {
+		return errorf("wrong number of arguments for 'kvolve.status' command")
+	}
+	prefixes := call.Args[1:]
+	if len(prefixes) == 0 {
+		prefixes = h.Engine.Catalog().Prefixes()
+	}
+	r := report{h, h.Sweep.Progress(call.Context), h.Sweep.Waiting(call.Context), h.countConnections(call.Context)}
+	reply := cgo.Array{}
+	for _, prefix := range prefixes {
+		reply = append(reply, r.describePrefix(prefix))
+	}
+	return reply
+}
+
+func (h Handlers) countConnections(ctx cgo.Context) map[string]uint64 {
+	counts := map[string]uint64{}
+	for _, c := range clients.List(ctx) {
+		declarations := h.Gate.Declarations(c)
+		for prefix := range declarations[0] {
+			counts[prefix]++
+		}
+		for prefix := range declarations[1] {
+			if _, counted := declarations[0][prefix]; !counted {
+				counts[prefix]++
+			}
+		}
+	}
+	return counts
+}
+
+func (r report) state(rules ...*catalog.Rule) string {
+	switch {
+	case !slices.ContainsFunc(rules, func(rule *catalog.Rule) bool { return rule.Epoch.Pending() }):
+		return "done"
+	case r.Engine.FailedFor(rules...) > 0 && (r.progress.Complete || r.Engine.Settings().SweepPercent == 0):
+		return "blocked"
+	case r.progress.Complete && len(cgo.DirtyDatabases()) > 0:
+		// Its own keys are through, but another update of its spec is blocked.
+		return "blocked"
+	}
+	return "migrating"
+}
+
+func (r report) describePrefix(prefix string) cgo.Reply {
+	version, rules := r.Engine.Catalog().Version(prefix), r.Engine.Catalog().History(prefix)
+	state, history := r.state(rules...), cgo.Array{}
+	var migrated, scanned, total uint64
+	for _, rule := range rules {
+		history = append(history, r.describeRule(rule))
+		if rule.Epoch == rules[len(rules)-1].Epoch {
+			migrated += r.Engine.MigratedBy(rule)
+		}
+	}
+	percent := uint64(100)
+	if state != "done" {
+		scanned, total = r.progress.Scanned, r.progress.Total
+	}
+	if state != "done" && !r.progress.Complete {
+		percent = 100 * scanned / total
+	}
+	var accepts []string
+	if !version.Retired {
+		accepts = append(slices.Clone(version.Older), version.Label)
+	}
+	return fields{}.text("prefix", prefix).text("version", version.Label).text("state", state).
+		textIf(version.Retired, "successor", version.Successor).add("accepts", cgo.Bulks(accepts)).
+		number("migrated", migrated).number("failed", r.Engine.FailedFor(rules...)).
+		number("progress", percent).number("scanned", scanned).number("total", total).
+		textIf(state != "done" && r.waiting != "", "waiting", r.waiting).
+		number("connections", r.connections[prefix]).add("history", history).reply()
+}
+
+func (r report) describeRule(rule *catalog.Rule) cgo.Reply {
+	state := r.state(rule)
+	if rule.Epoch.UndoneBy != 0 {
+		state = "rolled back"
+	}
+	return fields{}.number("epoch", uint64(rule.Epoch.Number)).text("action", actionOf(rule.Epoch)).
+		text("prefix", rule.Prefix).text("from", rule.From).text("to", rule.To).
+		textIf(rule.Renames(), "rename", rule.Target).flag("compatible", rule.Compatible).
+		number("installed_at", uint64(rule.Epoch.InstalledAt)).text("state", state).
+		number("migrated", r.Engine.MigratedBy(rule)).number("failed", r.Engine.FailedFor(rule)).
+		text("fingerprint", hex.EncodeToString(rule.Fingerprint[:])).reply()
+}
+
+func (h Handlers) failures(call cgo.Call) cgo.Reply {
+	count := 100
+	if options := call.Args[1:]; len(options) > 0 {
+		if len(options) != 2 || !strings.EqualFold(options[0], "count") {
+			return errorf("syntax error; the only option is COUNT n")
+		}
+		var err error
+		if count, err = strconv.Atoi(options[1]); err != nil || count < 0 {
+			return errorf("COUNT takes a whole number, 0 or more")
+		}
+	}
+	user, reply := call.Caller(), cgo.Array{}
+	for _, key := range h.Engine.FailedKeys() {
+		if len(reply) < count && user.MayName(key.Name) {
+			reply = append(reply, fields{}.number("db", uint64(key.DB)).text("key", key.Name).text("update", key.Update).text("cause", key.Cause).reply())
+		}
+	}
+	return reply
+}
+
+// Info returns the fields of INFO kvolve.
+func (h Handlers) Info() []cgo.InfoField {
+	current, tags := h.Engine.Catalog(), cgo.CountTags()
+	var pluginBytes uint64
+	for _, image := range current.Plugins {
+		pluginBytes += uint64(len(image))
+	}
+	return []cgo.InfoField{
+		{Name: "pending_updates", Value: uint64(len(current.PendingRules))},
+		{Name: "migrated_keys", Value: h.Engine.Migrated()},
+		{Name: "failed_keys", Value: tags.Failed},
+		{Name: "tagged_keys", Value: tags.Tagged},
+		{Name: "tag_bytes", Value: tags.Bytes},
+		{Name: "plugin_bytes", Value: pluginBytes},
+		{Name: "epoch", Value: uint64(current.Epoch())},
+	}
+}

@@ -1,0 +1,125 @@
+package engine
+
+import (
+	"slices"
+
+	"kvolve/module/record"
+)
+
+// chain is stale keys of which each wants the name that the next one has.
+// Most chains are one key.
+type chain struct {
+	keys []*staleKey
+	// taken means that the last key's new name belongs to a key that keeps it.
+	taken bool
+	// cyclic means that the last key wants the first one's name.
+	cyclic bool
+}
+
+const (
+	clashCause = "its new name is taken by another key; delete or rename that one"
+	slotCause  = "its new name is in another cluster slot; only a rename that keeps the {hash tag} can run in a cluster"
+)
+
+func (s *staleKey) lastRename() int {
+	for i, hop := range slices.Backward(s.path.Hops) {
+		if hop.Rule.Renames() {
+			return i
+		}
+	}
+	return 0
+}
+
+func (s *staleKey) clash() {
+	s.failure = newFailure(s.path, s.lastRename(), clashCause)
+	s.failure.clash = true
+}
+
+// chainFrom follows the names. A name has one heir, so a chain can only loop to its start.
+func (k *Keyspace) chainFrom(key *staleKey) chain {
+	c := chain{keys: []*staleKey{key}}
+	for key.leaves() {
+		final := key.path.Final
+		if !k.sameSlot(key.name, final) {
+			key.failure = newFailure(key.path, key.lastRename(), slotCause)
+			break
+		}
+		if c.taken = k.heir(final, key) != key; c.taken {
+			break
+		}
+		if c.cyclic = final == c.keys[0].name; c.cyclic {
+			break
+		}
+		occupant, exists := k.stored(final)
+		if occupant == nil {
+			c.taken = exists
+			break
+		}
+		key = occupant
+		c.keys = append(c.keys, key)
+	}
+	return c
+}
+
+// decide gives each key that cannot move its failure. evaluate is not called
+// for a key whose name is known to be taken, unless it may vanish instead.
+func (k *Keyspace) decide(c chain, evaluate func(*staleKey)) {
+	blocked := c.taken
+	for _, key := range slices.Backward(c.keys) {
+		if key.failure == nil && (!blocked || k.anyHop(key, mayDelete)) {
+			evaluate(key)
+		}
+		if key.failure == nil && blocked && !key.job.Dropped {
+			key.clash()
+		}
+		blocked = !key.vacates()
+	}
+	if c.cyclic && blocked {
+		c.cyclic, c.taken = false, true
+		k.decide(c, func(*staleKey) {})
+	}
+}
+
+// migrate takes a key, and those in its way, to the current epoch.
+func (k *Keyspace) migrate(key *staleKey) {
+	c := k.chainFrom(key)
+	k.decide(c, k.evaluate)
+	k.commitChain(c)
+}
+
+func (k *Keyspace) commitChain(c chain) {
+	first := c.keys[0]
+	from := first.name
+	if c.cyclic && first.failure == nil {
+		// The other moves are in the same slot, so a server that allows this one allows them.
+		from = k.engine.scratchName(first.name)
+		if err := k.commit(record.Move{From: first.name, To: from}, first.info); err != nil {
+			first.fail(err)
+			k.noteFailure(first)
+			return
+		}
+	}
+	for i, key := range slices.Backward(c.keys) {
+		// The server may have refused to move the key that is in the way.
+		if next := i + 1; key.failure == nil && !key.job.Dropped && next < len(c.keys) && c.keys[next].failure != nil {
+			key.failure = misrouted
+		}
+		if key.failure == nil {
+			move := key.move()
+			if key == first {
+				move.From = from
+			}
+			if err := k.commit(move, key.info); err != nil {
+				key.fail(err)
+			}
+		}
+		k.noteFailure(key)
+	}
+}
+
+func (k *Keyspace) noteFailure(key *staleKey) {
+	if key.failure != nil {
+		k.engine.failures.mark(k.db, key.name, key.failure)
+		k.Misrouted = k.Misrouted || key.failure == misrouted
+	}
+}

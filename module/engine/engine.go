@@ -1,0 +1,202 @@
+// Package engine migrates keys, and keeps the catalog, the tags, the AOF and
+// the replicas in agreement.
+//
+// Every change is made here first and then propagated as a record, inside one
+// running command. The server wraps all that a command propagates in one
+// transaction, so a crash keeps either all of it or none.
+package engine
+
+import (
+	"errors"
+	"fmt"
+
+	"kvolve/cgo"
+	"kvolve/module/catalog"
+	"kvolve/module/record"
+	"kvolve/module/snapshot"
+	"kvolve/transformers"
+)
+
+// Engine is the module's state. There is one, because the tags are global.
+type Engine struct {
+	// OnChange is called after the catalog has changed.
+	OnChange func(cgo.Context, record.Kind)
+
+	catalog   *catalog.Catalog
+	pipelines map[*catalog.Rule]*transformers.Pipeline
+	// migrated has the total first, then a count for each rule by its ID.
+	migrated []uint64
+	failures failures
+	settings cgo.Settings
+	cluster  bool
+	// fieldsExpire says whether the server has hash-field TTLs.
+	fieldsExpire bool
+	work         func(cgo.Context)
+}
+
+// New returns an engine with an empty catalog.
+func New(fieldsExpire bool) *Engine {
+	e := &Engine{settings: cgo.CurrentSettings(), cluster: cgo.InCluster(), fieldsExpire: fieldsExpire}
+	e.adopt(&catalog.Catalog{})
+	return e
+}
+
+// Catalog returns the current catalog.
+func (e *Engine) Catalog() *catalog.Catalog { return e.catalog }
+
+// Settings returns the settings as of the last ReadSettings.
+func (e *Engine) Settings() cgo.Settings { return e.settings }
+
+// Limits returns the limits for one key.
+func (e *Engine) Limits() transformers.Limits {
+	return transformers.Limits{Timeout: e.settings.TransformTimeout, MaxValueBytes: e.settings.MaxValueBytes}
+}
+
+// ReadSettings takes in changed settings, and reports whether failed keys get another try.
+func (e *Engine) ReadSettings() (retry bool) {
+	before := e.Limits()
+	e.settings = cgo.CurrentSettings()
+	if retry = e.Limits() != before; retry {
+		e.failures.clear()
+	}
+	return retry
+}
+
+// Migrated counts the keys that any rule has changed.
+func (e *Engine) Migrated() uint64 { return e.migrated[0] }
+
+// MigratedBy counts the keys that went through one rule.
+func (e *Engine) MigratedBy(rule *catalog.Rule) uint64 { return e.migrated[rule.ID] }
+
+func (e *Engine) count(rules []int) {
+	if len(rules) > 0 {
+		e.migrated[0]++
+	}
+	for _, id := range rules {
+		if 0 < id && id < len(e.migrated) {
+			e.migrated[id]++
+		}
+	}
+}
+
+// adopt makes a catalog the current one, here and in C, and returns it encoded.
+func (e *Engine) adopt(next *catalog.Catalog) (encoded []byte) {
+	e.catalog, e.pipelines = next, map[*catalog.Rule]*transformers.Pipeline{}
+	e.migrated = cgo.Counters(1 + len(next.Rules))
+	encoded = next.Encode()
+	cgo.SaveCatalog(encoded)
+	cgo.ClearPrefixes()
+	for _, rule := range next.PendingRules {
+		cgo.AddPrefix(rule.Prefix, rule.Epoch.Number)
+	}
+	for _, alias := range next.Aliases {
+		cgo.AddAlias(alias.New, alias.Old, alias.Epoch)
+	}
+	return encoded
+}
+
+func (e *Engine) change(kind record.Kind, next *catalog.Catalog) (encoded []byte) {
+	encoded = e.adopt(next)
+	if kind != record.Settled || !next.Pending() {
+		e.failures.clear()
+	}
+	switch {
+	case !next.Pending():
+		cgo.ResetTags(next.Epoch())
+	case kind == record.Installed:
+		cgo.AdvanceEpoch(next.Epoch())
+	}
+	if kind == record.Reset {
+		clear(e.migrated)
+	}
+	return encoded
+}
+
+// Publish changes the catalog here, in the AOF and on the replicas.
+func (e *Engine) Publish(ctx cgo.Context, kind record.Kind, next *catalog.Catalog) {
+	ctx.DB(0).Replicate(append(record.Start(kind), e.change(kind, next)...))
+	e.OnChange(ctx, kind)
+}
+
+// PublishClean declares that a database holds no stale key, which frees its tags.
+func (e *Engine) PublishClean(db cgo.DB) {
+	cgo.SetFloor(db.ID, e.catalog.Epoch())
+	db.Replicate(record.Start(record.Clean))
+}
+
+// Settle ends the epochs that no failed key waits for. Call it only when the
+// failed keys are the only stale ones.
+func (e *Engine) Settle(ctx cgo.Context) {
+	awaited := e.failures.awaitedRules()
+	next := e.catalog.Settle(func(rule *catalog.Rule) bool { return awaited[rule.ID] || awaited[anyRule] })
+	if next == e.catalog {
+		return
+	}
+	for _, rule := range e.catalog.PendingRules {
+		if next.Epochs[rule.Epoch.Number-1].Settled {
+			cgo.Noticef("the update of %s is done, after %d keys", rule, e.MigratedBy(rule))
+		}
+	}
+	e.Publish(ctx, record.Settled, next)
+}
+
+// Replay applies a record from the primary or the AOF.
+func (e *Engine) Replay(call cgo.Call, encoded []byte) error {
+	replayed, err := record.Decode(encoded)
+	if err != nil {
+		return err
+	}
+	switch replayed.Kind {
+	case record.Moves:
+		for i := range replayed.Moves {
+			err = errors.Join(err, e.replayMove(call.DB(call.Selected), &replayed.Moves[i]))
+		}
+	case record.Clean:
+		cgo.SetFloor(call.Selected, e.catalog.Epoch())
+	default:
+		if !e.follows(replayed) {
+			return fmt.Errorf("it has %d specs and this server has %d, so earlier records are missing", replayed.Catalog.Epoch(), e.catalog.Epoch())
+		}
+		e.change(replayed.Kind, replayed.Catalog)
+		e.OnChange(call.Context, replayed.Kind)
+	}
+	return err
+}
+
+func (e *Engine) follows(next record.Record) bool {
+	if next.Kind == record.Installed {
+		return next.Catalog.Epoch() == e.catalog.Epoch()+1
+	}
+	return next.Kind == record.Reset || next.Catalog.Epoch() == e.catalog.Epoch()
+}
+
+func (e *Engine) replayMove(db cgo.DB, move *record.Move) error {
+	info := db.Info(move.From)
+	// Only a client of a writable replica can have taken the key away.
+	if info.Type == cgo.Missing && move.Value == nil {
+		return nil
+	}
+	return e.carryOut(db, move, info)
+}
+
+// Restore replaces the whole state with a snapshot's, or with none if that is nil.
+func (e *Engine) Restore(from *snapshot.Snapshot) {
+	if from == nil {
+		e.change(record.Reset, &catalog.Catalog{})
+		return
+	}
+	e.change(record.Reset, from.Catalog)
+	cgo.ResetTags(from.Catalog.Epoch())
+	cgo.SetSeed(from.Seed)
+	copy(e.migrated, from.Counters)
+	for _, db := range from.Databases {
+		// The server itself refuses the file if such a database has keys.
+		if db.ID >= cgo.DatabaseCount() {
+			continue
+		}
+		cgo.SetFloor(db.ID, db.Floor)
+		for _, shard := range db.Shards {
+			cgo.LoadTags(db.ID, shard.Index, shard.Entries)
+		}
+	}
+}

@@ -1,0 +1,157 @@
+package engine
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"kvolve/cgo"
+	"kvolve/module/catalog"
+	"kvolve/module/record"
+	"kvolve/transformers"
+)
+
+// evaluate works out what becomes of one key's value. It writes nothing.
+func (k *Keyspace) evaluate(key *staleKey) {
+	if k.prepare(key) {
+		transformers.Run([]*transformers.Job{&key.job}, k.engine.Limits(), time.Time{})
+		key.conclude()
+	}
+}
+
+// prepare sets up the key's job, and reports whether it has to be run.
+func (k *Keyspace) prepare(key *staleKey) bool {
+	if known := k.engine.failures.of(k.db, key.name); known != nil && !known.clash {
+		key.failure = known
+		return false
+	}
+	key.job = transformers.Job{Kind: key.kind(), ExpireAt: key.info.ExpireAt}
+	if !k.anyHop(key, touches) {
+		return false
+	}
+	for _, hop := range key.path.Hops {
+		key.job.Stages = append(key.job.Stages,
+			transformers.Stage{Pipeline: k.engine.pipeline(hop.Rule), Key: hop.Key, InstalledAt: hop.Rule.Epoch.InstalledAt})
+	}
+	if key.kind() != transformers.KindOther && k.anyHop(key, readsValue) {
+		k.read(key)
+		key.job.Value = key.before
+	}
+	return key.failure == nil && !key.job.Dropped
+}
+
+// conclude takes in the result of the key's job.
+func (s *staleKey) conclude() {
+	switch expireAt := s.job.ExpireAt; {
+	case s.job.Err != nil:
+		s.failure = newFailure(s.path, s.job.FailedStage, s.job.Err.Error())
+	case expireAt != s.info.ExpireAt && expireAt <= time.Now().UnixMilli():
+		s.job.Dropped = true
+	}
+}
+
+func (k *Keyspace) read(key *staleKey) {
+	limit := k.engine.settings.MaxValueBytes
+	var fits bool
+	if key.info.Type == cgo.StringType {
+		var value []byte
+		value, fits = k.db.ReadString(key.name, limit)
+		key.before = transformers.String(value)
+	} else {
+		var items []string
+		if items, fits = k.db.ReadItems(key.name, limit); fits {
+			key.before = container(key.kind(), items)
+		}
+	}
+	if !fits {
+		reader := slices.IndexFunc(key.path.Hops, func(hop catalog.Hop) bool { return k.engine.pipeline(hop.Rule).ReadsValue(hop.Key, key.kind()) })
+		key.failure = newFailure(key.path, reader, fmt.Sprintf("its value is larger than kvolve.max-value-bytes (%d)", limit))
+	} else if key.info.MayExpireFields && k.engine.fieldsExpire {
+		k.readFieldExpiry(key)
+	}
+}
+
+// container orders sets and sorted sets, so that a step gets the same value on every node.
+func container(kind transformers.Kind, items []string) transformers.Value {
+	switch kind {
+	case transformers.KindHash:
+		hash := make(transformers.Hash, len(items)/2)
+		for i := range hash {
+			hash[i] = transformers.Field{Name: items[2*i], Value: items[2*i+1]}
+		}
+		return hash
+	case transformers.KindZSet:
+		zset := make(transformers.ZSet, len(items)/2)
+		for i := range zset {
+			// The server has just printed it.
+			score, _ := strconv.ParseFloat(items[2*i+1], 64)
+			zset[i] = transformers.Member{Name: items[2*i], Score: score}
+		}
+		slices.SortFunc(zset, func(a, b transformers.Member) int {
+			return cmp.Or(cmp.Compare(a.Score, b.Score), cmp.Compare(a.Name, b.Name))
+		})
+		return zset
+	case transformers.KindSet:
+		slices.Sort(items)
+		return transformers.Set(items)
+	}
+	return transformers.List(items)
+}
+
+// readFieldExpiry also leaves out the fields that have expired.
+func (k *Keyspace) readFieldExpiry(key *staleKey) {
+	const gone = -2
+	hash := key.before.(transformers.Hash)
+	args := []string{"hpexpiretime", key.name, "fields", strconv.Itoa(len(hash))}
+	for _, field := range hash {
+		args = append(args, field.Name)
+	}
+	key.fieldExpiry = map[string]int64{}
+	var live transformers.Hash
+	if len(hash) > 0 {
+		reply := k.db.Run(cgo.Local, args...)
+		k.db.RestoreInfo(key.name, key.info)
+		if err := cgo.Failure(reply); err != nil {
+			key.fail(err)
+			return
+		}
+		times, _ := reply.(cgo.Array)
+		for i, reply := range times {
+			at, _ := reply.(cgo.Integer)
+			if at > 0 && int64(at) <= time.Now().UnixMilli() || at == gone {
+				continue
+			}
+			if live = append(live, hash[i]); at > 0 {
+				key.fieldExpiry[hash[i].Name] = int64(at)
+			}
+		}
+	}
+	key.before, key.job.Dropped = live, len(live) == 0
+}
+
+// fail records that the server refused a command of ours.
+func (s *staleKey) fail(refusal error) {
+	if s.failure = misrouted; refusal != (cgo.Misrouted{}) {
+		s.failure = newFailure(s.path, len(s.path.Hops)-1, "the server refused it: "+refusal.Error())
+	}
+}
+
+// move is the effect of an evaluated key that has not failed.
+func (s *staleKey) move() record.Move {
+	move := record.Move{From: s.name, To: s.path.Final, Dropped: s.job.Dropped}
+	if s.leaves() || s.job.Stages != nil {
+		for _, hop := range s.path.Hops {
+			move.Rules = append(move.Rules, hop.Rule.ID)
+		}
+	}
+	switch {
+	case move.Dropped:
+	case !transformers.Equal(s.before, s.job.Value):
+		move.Value, move.ExpireAt, move.FieldExpiry = s.job.Value, s.job.ExpireAt, s.fieldExpiry
+	case s.job.ExpireAt != s.info.ExpireAt:
+		move.ExpireAt = s.job.ExpireAt
+	}
+	return move
+}

@@ -1,0 +1,154 @@
+package engine
+
+import (
+	"slices"
+
+	"kvolve/cgo"
+	"kvolve/module/catalog"
+	"kvolve/module/record"
+	"kvolve/module/slot"
+	"kvolve/transformers"
+)
+
+// Keyspace is one database, for the length of one command.
+type Keyspace struct {
+	engine *Engine
+	db     cgo.DB
+	// moves is the record of the moves that are made but not yet propagated.
+	moves     []byte
+	committed int
+	// Misrouted is set once a key was left for later because its slot is not served.
+	Misrouted bool
+}
+
+// Use gives f a database, and then propagates what f migrated. It must be
+// called inside a command.
+func (e *Engine) Use(db cgo.DB, f func(*Keyspace)) {
+	keyspace := &Keyspace{engine: e, db: db}
+	defer keyspace.propagate()
+	f(keyspace)
+}
+
+// DB returns the database, once the migrations so far are ahead of whatever
+// the caller goes on to propagate.
+func (k *Keyspace) DB() cgo.DB {
+	k.propagate()
+	return k.db
+}
+
+func (k *Keyspace) propagate() {
+	if k.moves != nil {
+		k.db.Replicate(k.moves)
+		k.moves = nil
+	}
+}
+
+// staleKey is a stored key that is behind the current epoch.
+type staleKey struct {
+	name string
+	info cgo.KeyInfo
+	path catalog.Path
+
+	// What follows is known once the key has been evaluated.
+	job         transformers.Job
+	before      transformers.Value
+	fieldExpiry map[string]int64
+	failure     *Failure
+}
+
+func (s *staleKey) leaves() bool { return s.path.Final != s.name }
+
+// vacates reports whether the evaluated key gives up its name.
+func (s *staleKey) vacates() bool { return s.failure == nil && (s.job.Dropped || s.leaves()) }
+
+func (s *staleKey) kind() transformers.Kind {
+	switch s.info.Type {
+	case cgo.StringType:
+		return transformers.KindString
+	case cgo.HashType:
+		return transformers.KindHash
+	case cgo.ListType:
+		return transformers.KindList
+	case cgo.SetType:
+		return transformers.KindSet
+	case cgo.ZSetType:
+		return transformers.KindZSet
+	}
+	return transformers.KindOther
+}
+
+// stored looks at the key that is stored under a name. stale is nil if that is current or missing.
+func (k *Keyspace) stored(name string) (stale *staleKey, exists bool) {
+	info := k.db.Info(name)
+	if info.Type == cgo.Missing {
+		return nil, false
+	}
+	if path := k.pathOf(name); path.Stale {
+		return &staleKey{name: name, info: info, path: path}, true
+	}
+	return nil, true
+}
+
+func (k *Keyspace) pathOf(name string) catalog.Path {
+	return k.engine.catalog.Path(name, k.db.Tag(name))
+}
+
+func (k *Keyspace) sameSlot(a, b string) bool { return !k.engine.cluster || slot.Same(a, b) }
+
+// heir finds the key under an older name that has the best claim to a name.
+// known, if not nil, is one such key.
+func (k *Keyspace) heir(name string, known *staleKey) *staleKey {
+	best := known
+	for _, old := range k.engine.catalog.OlderNames(name) {
+		if known != nil && old == known.name || !k.sameSlot(old, name) {
+			continue
+		}
+		key, _ := k.stored(old)
+		if key != nil && key.path.Final == name && (best == nil || key.precedes(best)) {
+			best = key
+		}
+	}
+	return best
+}
+
+func (s *staleKey) precedes(other *staleKey) bool {
+	order := s.path.Compare(other.path)
+	return order < 0 || order == 0 && s.name < other.name
+}
+
+// stepTest asks a rule's steps about a key.
+type stepTest func(steps *transformers.Pipeline, name string, kind transformers.Kind) bool
+
+var (
+	readsValue stepTest = (*transformers.Pipeline).ReadsValue
+	touches    stepTest = (*transformers.Pipeline).Touches
+	mayDelete  stepTest = (*transformers.Pipeline).MayDelete
+	usesDrop   stepTest = func(steps *transformers.Pipeline, name string, _ transformers.Kind) bool { return steps.UsesDrop(name) }
+)
+
+// anyHop reports whether test holds for some rule on the key's way.
+func (k *Keyspace) anyHop(key *staleKey, test stepTest) bool {
+	return slices.ContainsFunc(key.path.Hops, func(hop catalog.Hop) bool {
+		return len(hop.Rule.Steps) > 0 && test(k.engine.pipeline(hop.Rule), hop.Key, key.kind())
+	})
+}
+
+// unaffected reports whether the key stays exactly as it is.
+func (k *Keyspace) unaffected(key *staleKey) bool { return !key.leaves() && !k.anyHop(key, touches) }
+
+// recordBytes is the size at which a record of moves is sent off.
+const recordBytes = 1 << 20
+
+// commit makes a move and queues it for propagation.
+func (k *Keyspace) commit(move record.Move, info cgo.KeyInfo) error {
+	if err := k.engine.carryOut(k.db, &move, info); err != nil {
+		return err
+	}
+	if k.committed++; k.moves == nil {
+		k.moves = record.Start(record.Moves)
+	}
+	if k.moves = move.Append(k.moves); len(k.moves) > recordBytes {
+		k.propagate()
+	}
+	return nil
+}

@@ -1,0 +1,48 @@
+package engine
+
+import (
+	"errors"
+
+	"kvolve/cgo"
+	"kvolve/module/catalog"
+	"kvolve/module/text"
+	"kvolve/transformers"
+)
+
+// ErrPluginsOff is the cause wherever a plugin is needed but may not load.
+var ErrPluginsOff = errors.New("plugins are off; start the server with 'kvolve.enable-plugins yes'")
+
+// OpenPlugin loads a plugin, if the settings allow that.
+func (e *Engine) OpenPlugin(image []byte) (*transformers.Plugin, error) {
+	if !e.settings.EnablePlugins {
+		return nil, ErrPluginsOff
+	}
+	return transformers.OpenPlugin(image)
+}
+
+// pipeline compiles a rule's steps on first use, so that replaying a long AOF
+// loads no plugin. A step that no longer loads fails only the keys that it takes.
+func (e *Engine) pipeline(rule *catalog.Rule) *transformers.Pipeline {
+	pipeline := e.pipelines[rule]
+	if pipeline != nil {
+		return pipeline
+	}
+	pipeline, err := transformers.CompileLeniently(rule.Steps, func(file string) (*transformers.Plugin, error) {
+		return e.OpenPlugin(e.catalog.Plugins[rule.Plugins[file]])
+	})
+	if err != nil {
+		cgo.Warnf("the update of %s cannot run here: %s. No data is lost: the keys that need it answer NOTMIGRATED "+
+			"until the primary migrates them, or KVOLVE.UPDATE with REPLACE mends it", rule, text.Line(err.Error()))
+	}
+	e.pipelines[rule] = pipeline
+	return pipeline
+}
+
+// LoadPlugins loads the plugins now, so that the log tells at once of any that fails.
+func (e *Engine) LoadPlugins() {
+	for _, rule := range e.catalog.PendingRules {
+		if len(rule.Plugins) > 0 {
+			e.pipeline(rule)
+		}
+	}
+}

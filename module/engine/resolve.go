@@ -1,0 +1,110 @@
+package engine
+
+import (
+	"kvolve/cgo"
+	"kvolve/module/record"
+)
+
+// Resolve migrates whatever it takes for a command to use a name: the key that
+// is stored under it, and the key that is to get it. The error is the reply
+// for that command.
+func (k *Keyspace) Resolve(name string) error {
+	if failed := k.resolve(name, func(*staleKey) bool { return true }); failed != nil {
+		return failed.failure.reply(name)
+	}
+	return nil
+}
+
+// resolve returns the key that stands for the name if that is still stale,
+// because it failed or because it is not wanted.
+func (k *Keyspace) resolve(name string, wanted func(*staleKey) bool) *staleKey {
+	for {
+		key, exists := k.stored(name)
+		if !exists {
+			key = k.heir(name, nil)
+		}
+		if key == nil || key.path.Final == name && !wanted(key) {
+			return key
+		}
+		if k.migrate(key); key.failure != nil {
+			return key
+		}
+		if key.path.Final == name && !key.job.Dropped {
+			return nil
+		}
+	}
+}
+
+// Overwrite is how a command replaces a key without looking at it.
+type Overwrite int
+
+// The overwrites.
+const (
+	NoOverwrite Overwrite = iota
+	Set
+	// Delete answers whether the key existed, which a step that can drop it decides.
+	Delete
+)
+
+func (k *Keyspace) resolveFor(overwrite Overwrite, name string) *staleKey {
+	return k.resolve(name, func(key *staleKey) bool {
+		return !k.anyHop(key, readsValue) || overwrite == Delete && k.anyHop(key, usesDrop)
+	})
+}
+
+// ReadyFor is Resolve, except that it leaves a key that the command would
+// overwrite if migrating it means reading it. It reports whether the command
+// can now run as it is.
+func (k *Keyspace) ReadyFor(overwrite Overwrite, name string) bool {
+	if overwrite == NoOverwrite {
+		return k.Resolve(name) == nil
+	}
+	return k.resolveFor(overwrite, name) == nil
+}
+
+// inTheWay returns the stale key that stands for each name, where there is one.
+func (k *Keyspace) inTheWay(overwrite Overwrite, names []string) map[string]*staleKey {
+	// Resolving one name can move the key that stood for another.
+	for {
+		found, before := map[string]*staleKey{}, k.committed
+		for _, name := range names {
+			if key := k.resolveFor(overwrite, name); key != nil {
+				found[name] = key
+			}
+		}
+		if k.committed == before {
+			return found
+		}
+	}
+}
+
+// RunOverwrite runs a command that sets or deletes the named keys. The stale
+// ones are discarded only once it has succeeded.
+func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func() cgo.Reply) cgo.Reply {
+	replaced := k.inTheWay(overwrite, names)
+	k.propagate()
+	for name, key := range replaced {
+		if key.name != name && replaced[key.name] != nil {
+			// The command also names this key as it is stored, and that takes care of it.
+			delete(replaced, name)
+		} else if key.name != name {
+			// The command must find that the key exists.
+			k.db.WriteString(name, nil, cgo.KeyInfo{})
+		}
+	}
+	reply := run()
+	for name, key := range replaced {
+		k.discard(name, key, cgo.Failure(reply) == nil)
+	}
+	return reply
+}
+
+func (k *Keyspace) discard(name string, key *staleKey, overwritten bool) {
+	elsewhere := key.name != name
+	if !overwritten && elsewhere {
+		k.db.Delete(name)
+	} else if overwritten && (elsewhere || k.db.Info(name).Type != cgo.Missing) {
+		// Neither kind of move runs a command that could be refused.
+		_ = k.commit(record.Move{From: key.name, To: name, Dropped: elsewhere}, key.info)
+	}
+}

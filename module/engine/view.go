@@ -1,0 +1,109 @@
+package engine
+
+import (
+	"kvolve/cgo"
+	"kvolve/transformers"
+)
+
+// View shows migrated keys where they cannot be migrated: on a replica, or on
+// a primary that may not write. A command reads each key under a stand-in
+// name: the old one, or that of a copy which lasts until Close.
+type View struct {
+	keyspace *Keyspace
+	standIns map[string]string
+	copies   []string
+}
+
+// View starts a view. Close it before the command ends.
+func (k *Keyspace) View() *View { return &View{keyspace: k, standIns: map[string]string{}} }
+
+// Close deletes the copies.
+func (v *View) Close() {
+	for _, name := range v.copies {
+		v.keyspace.db.Delete(name)
+	}
+}
+
+// Holder returns the name of the stored key that a command on name is about,
+// and whether the command can run as it is. It runs no step.
+func (k *Keyspace) Holder(name string) (holder string, current bool) {
+	key, exists := k.stored(name)
+	if exists {
+		return name, key == nil || k.unaffected(key)
+	}
+	if key = k.heir(name, nil); key != nil {
+		return key.name, false
+	}
+	return name, true
+}
+
+func (k *Keyspace) foresee(key *staleKey) {
+	c := k.chainFrom(key)
+	k.decide(c, k.evaluate)
+	for _, key := range c.keys {
+		k.noteFailure(key)
+	}
+}
+
+// Name returns the stand-in for a name, or the error that the command must answer.
+func (v *View) Name(name string) (standIn string, err error) {
+	standIn, known := v.standIns[name]
+	if !known {
+		standIn, err = v.find(name)
+		v.standIns[name] = standIn
+	}
+	return standIn, err
+}
+
+func (v *View) find(name string) (standIn string, err error) {
+	k := v.keyspace
+	key, exists := k.stored(name)
+	if key != nil {
+		if k.foresee(key); !key.vacates() {
+			return v.show(name, key)
+		}
+	} else if exists {
+		return name, nil
+	}
+	if key = k.heir(name, nil); key != nil {
+		if k.foresee(key); key.failure != nil || !key.job.Dropped {
+			return v.show(name, key)
+		}
+	}
+	if exists {
+		return k.engine.scratchName(name), nil
+	}
+	return name, nil
+}
+
+func (v *View) show(name string, key *staleKey) (standIn string, err error) {
+	if key.failure != nil {
+		return "", key.failure.reply(name)
+	}
+	k, move := v.keyspace, key.move()
+	if move.Value == nil && move.ExpireAt == 0 {
+		return key.name, nil
+	}
+	standIn = k.engine.scratchName(name)
+	v.copies = append(v.copies, standIn)
+	info := key.info
+	info.ExpireAt = key.job.ExpireAt
+	if move.Value != nil {
+		return standIn, write(k.db, standIn, move.Value, move.FieldExpiry, info)
+	}
+	if err := cgo.Failure(k.db.Run(cgo.Local, "copy", key.name, standIn)); err != nil {
+		return "", err
+	}
+	k.db.RestoreInfo(standIn, info)
+	return standIn, nil
+}
+
+// Gather copies strings to names that share one new prefix, and returns that.
+func (v *View) Gather(beside string, bySuffix map[string]string) (prefix string) {
+	prefix = v.keyspace.engine.scratchName(beside)
+	for suffix, value := range bySuffix {
+		v.copies = append(v.copies, prefix+suffix)
+		v.keyspace.db.WriteString(prefix+suffix, transformers.String(value), cgo.KeyInfo{})
+	}
+	return prefix
+}

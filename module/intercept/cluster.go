@@ -1,0 +1,108 @@
+package intercept
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"strconv"
+	"strings"
+
+	"kvolve/cgo"
+	"kvolve/module/engine"
+	"kvolve/module/slot"
+)
+
+// A key that moves between cluster nodes is migrated first, and arrives as a
+// new key, which counts as current. That is right only if both nodes are at
+// the same versions. MIGRATE can tell the target nothing but a database
+// number, which a cluster has no use for. So the source sends a digest of its
+// versions as that number, and the target refuses the keys if its own differs.
+// A target without KVolve refuses the number.
+
+const (
+	noVersions = "0"
+	// handshakeDigits is as in cgo/filter.c.
+	handshakeDigits = 16
+)
+
+func isDigest(db string) bool {
+	_, err := strconv.ParseUint(db, 10, 64)
+	return db == noVersions || err == nil && len(db) >= handshakeDigits
+}
+
+func (x *Interceptor) digest() string {
+	return strconv.FormatInt(x.Engine.Catalog().VersionsDigest(), 10)
+}
+
+func (x *Interceptor) checksSlotMoves() bool {
+	return cgo.InCluster() && (len(x.handshakes) > 0 || x.digest() != noVersions)
+}
+
+// VersionsChanged must be called after each change to the catalog.
+func (x *Interceptor) VersionsChanged() { cgo.AttendSlotMoves(x.checksSlotMoves()) }
+
+// announceVersions leaves alone a MIGRATE to a server outside the cluster.
+func (x *Interceptor) announceVersions(f *cgo.Filter) {
+	const port, db = 2, 4
+	if !x.checksSlotMoves() || !isDigest(f.Args[db]) {
+		return
+	}
+	nodes := cgo.Text(cgo.Detached.Run(cgo.Local, "cluster", "nodes"))
+	if strings.Contains(nodes, ":"+f.Args[port]+"@") || strings.Contains(nodes, "-port="+f.Args[port]) {
+		f.Replace(db, x.digest())
+	}
+}
+
+func (r request) isHandshake() bool {
+	return r.role == cgo.SelectRole && cgo.InCluster() && isDigest(r.args[1])
+}
+
+func (x *Interceptor) takeHandshake(in invocation) cgo.Reply {
+	sender := in.call.ClientID()
+	maps.DeleteFunc(x.handshakes, func(id uint64, _ string) bool { return id == sender || !cgo.Connected(id) })
+	if x.handshakes == nil {
+		x.handshakes = map[uint64]string{}
+	}
+	if in.args[1] != noVersions {
+		x.handshakes[sender] = strings.Clone(in.args[1])
+	}
+	x.VersionsChanged()
+	return cgo.OK
+}
+
+func (x *Interceptor) checkImport(in invocation) error {
+	switch {
+	case !cgo.InCluster():
+	case in.call.Flags().Any(cgo.InScript | cgo.InTransaction):
+		return errors.New("with KVolve, RESTORE-ASKING cannot run in a transaction or a script")
+	case cmp.Or(x.handshakes[in.call.ClientID()], noVersions) != x.digest():
+		return errors.New("KVolve refuses this key, since its node has other prefix versions; apply the same specs to both nodes, then move it again")
+	}
+	return nil
+}
+
+// routeByStoredNames swaps in the stored name of each key that the server
+// would look for in vain, and so take for one that has left with its slot.
+func (x *Interceptor) routeByStoredNames(ctx cgo.Context, names []string) {
+	x.Engine.Use(ctx.DB(0), func(k *engine.Keyspace) {
+		for i, name := range names {
+			if holder, _ := k.Holder(name); holder != name && k.DB().Run(cgo.Local, "exists", name) == (cgo.Misrouted{}) {
+				names[i] = holder
+			}
+		}
+	})
+}
+
+// movedToPrimary answers a read that a cluster's replica cannot make a copy for.
+func movedToPrimary(ctx cgo.Context, name string) cgo.Reply {
+	wanted := cgo.Integer(slot.Of(name))
+	ranges, _ := ctx.Run(cgo.Local, "cluster", "slots").(cgo.Array)
+	for _, entry := range ranges {
+		served := entry.(cgo.Array)
+		if primary := served[2].(cgo.Array); served[0].(cgo.Integer) <= wanted && wanted <= served[1].(cgo.Integer) {
+			return cgo.Error(fmt.Sprintf("MOVED %d %s:%d", wanted, cgo.Text(primary[0]), primary[1]))
+		}
+	}
+	return cgo.Misrouted{}
+}

@@ -1,0 +1,81 @@
+package intercept
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"kvolve/cgo"
+	"kvolve/module/engine"
+	"kvolve/transformers"
+)
+
+// lister turns stored names into the names that a client sees.
+type lister struct {
+	invocation
+	keyspace          *engine.Keyspace
+	pattern, typeName string
+	// pinned means that keys can be looked up in one cluster slot only.
+	pinned bool
+}
+
+func newLister(in invocation, k *engine.Keyspace) *lister {
+	return &lister{invocation: in, keyspace: k, pattern: "*", pinned: cgo.InCluster() && in.call.Flags().Any(cgo.InScript|cgo.InTransaction)}
+}
+
+func (l *lister) matches(name string) bool {
+	return l.pattern == "*" || transformers.MatchGlob(l.pattern, name)
+}
+
+func (l *lister) show(stored []string) (shown []string) {
+	for _, name := range stored {
+		if final, _ := l.keyspace.Destination(name); !l.matches(final) && !l.matches(name) {
+			continue
+		}
+		listed := l.keyspace.ListByName(name)
+		if !l.pinned {
+			listed = l.keyspace.List(name, l.typeName != "")
+		}
+		if !listed.Gone && l.matches(listed.Name) && (listed.Type == "" || l.typeName == "" || strings.EqualFold(listed.Type, l.typeName)) {
+			shown = append(shown, listed.Name)
+		}
+	}
+	return shown
+}
+
+func (l *lister) serve() cgo.Reply {
+	if l.name == "keys" {
+		l.pattern = l.args[1]
+		return cgo.Bulks(l.keys())
+	}
+	return l.randomKey()
+}
+
+func (l *lister) keys() []string {
+	db, cursor := l.keyspace.DB(), cgo.NewCursor()
+	defer cursor.Close()
+	current := slices.DeleteFunc(cgo.Texts(db.Run(cgo.Local, "keys", l.pattern)), func(name string) bool {
+		_, stale := l.keyspace.Destination(name)
+		return stale
+	})
+	return append(current, l.show(db.Scan(cursor, math.MaxInt32, true).Names)...)
+}
+
+func (l *lister) randomKey() cgo.Reply {
+	const tries = 100
+	for range tries {
+		name, found := l.keyspace.DB().Run(cgo.Local, "randomkey").(cgo.Bulk)
+		if !found {
+			return cgo.Null{}
+		}
+		if shown := l.show([]string{string(name)}); len(shown) > 0 {
+			return cgo.Bulk(shown[0])
+		}
+	}
+	// Nearly every key is one that a step deletes.
+	if left := l.keys(); len(left) > 0 {
+		return cgo.Bulk(left[rand.IntN(len(left))])
+	}
+	return cgo.Null{}
+}

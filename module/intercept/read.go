@@ -1,0 +1,65 @@
+package intercept
+
+import (
+	"slices"
+	"strings"
+
+	"kvolve/cgo"
+	"kvolve/module/engine"
+)
+
+// read answers from a view, and so changes and propagates nothing.
+func (in invocation) read(k *engine.Keyspace) cgo.Reply {
+	view := k.View()
+	defer view.Close()
+	reply := in.readFrom(view, k.DB())
+	if _, misrouted := reply.(cgo.Misrouted); misrouted && !in.call.Flags().Any(cgo.Primary) {
+		return movedToPrimary(in.call.Context, in.args[in.positions[0]])
+	}
+	return reply
+}
+
+func (in invocation) readFrom(view *engine.View, db cgo.DB) cgo.Reply {
+	args, realNames := slices.Clone(in.args), map[string]string{}
+	for _, position := range in.positions {
+		standIn, err := view.Name(in.args[position])
+		if err != nil {
+			return errorReply(err)
+		}
+		args[position], realNames[standIn] = standIn, in.args[position]
+	}
+	if err := in.gatherSortPatterns(view, db, args); err != nil {
+		return errorReply(err)
+	}
+	if in.name == "xread" {
+		if streams, found := renameStreams(db.RunForCaller(cgo.Local, args...), realNames); found {
+			return streams
+		}
+	}
+	reply := db.Forward(in.mode(cgo.Local), args...)
+	if message, failed := reply.(cgo.Error); failed {
+		for standIn, name := range realNames {
+			message = cgo.Error(strings.ReplaceAll(string(message), "'"+standIn+"'", "'"+name+"'"))
+		}
+		return message
+	}
+	return reply
+}
+
+// renameStreams mends the one reply that repeats its keys' names.
+func renameStreams(reply cgo.Reply, realNames map[string]string) (renamed cgo.Reply, found bool) {
+	switch streams := reply.(type) {
+	case cgo.Map:
+		for i := range streams {
+			streams[i].Key = realNames[streams[i].Key]
+		}
+	case cgo.Array:
+		for _, stream := range streams {
+			pair := stream.(cgo.Array)
+			pair[0] = cgo.Bulk(realNames[cgo.Text(pair[0])])
+		}
+	default:
+		return nil, false
+	}
+	return reply, true
+}

@@ -1,0 +1,168 @@
+package intercept
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"kvolve/cgo"
+	"kvolve/module/engine"
+	"kvolve/module/slot"
+	"kvolve/module/text"
+)
+
+// invocation is a wrapped command that is being run for a client.
+type invocation struct {
+	request
+	call cgo.Call
+	user cgo.User
+}
+
+// standIn trusts nothing, because a client can send a stand-in itself.
+func (x *Interceptor) standIn(call cgo.Call, kind string, authenticated bool) (reply cgo.Reply) {
+	r, valid := x.unwrap(call)
+	if !valid || r.kind() != kind {
+		return cgo.Error("ERR this command is internal to KVolve")
+	}
+	if call.Replayed() {
+		return call.Forward(cgo.Replicated, r.args...)
+	}
+	in := invocation{r, call, call.Caller()}
+	if refusal := in.permission(authenticated); refusal != nil {
+		return refusal
+	}
+	if r.concernsConnection() {
+		return x.serveConnection(in)
+	}
+	x.Engine.Use(call.DB(call.Selected), func(k *engine.Keyspace) { reply = x.serve(in, k) })
+	return reply
+}
+
+func (x *Interceptor) unwrap(call cgo.Call) (r request, valid bool) {
+	const headLength = 3
+	count, err := strconv.Atoi(call.Args[headLength-1])
+	if err != nil || count < 0 || count >= len(call.Args)-headLength {
+		return r, false
+	}
+	declared, args := call.Args[headLength:headLength+count], call.Args[headLength+count:]
+	if r, valid = x.parse(call.Context, args); !valid || r.needsOwnClient() {
+		return r, false
+	}
+	switch {
+	case r.role == cgo.ImportRole && count == 0, r.role == cgo.ScanRole, r.role == cgo.ListingRole, r.concernsConnection():
+		return r, count == 0
+	case cgo.InCluster() && !slot.Same(slices.Concat(declared, r.keyNames())...):
+		return r, false
+	}
+	return r, count > 0 && count == len(r.positions)
+}
+
+// permission returns the server's refusal of the wrapped command, or nil.
+func (in invocation) permission(authenticated bool) cgo.Reply {
+	inScript := in.call.Flags().Any(cgo.InScript)
+	switch {
+	case inScript && in.is("noscript"):
+		return cgo.Error("ERR This Redis command is not allowed from script")
+	case in.authenticates():
+		return in.checkCredentials()
+	case !authenticated && !inScript && in.user == cgo.DefaultUser && accessOfDefaultUser() != open:
+		return cgo.Error("NOAUTH Authentication required.")
+	case in.user.MayRun(in.args...):
+		return nil
+	}
+	// This attempt is refused too, and gets its entry in ACL LOG.
+	refusal, _ := in.call.Run(cgo.AsCaller, in.args...).(cgo.Error)
+	switch {
+	case strings.HasPrefix(string(refusal), "NOPERM"):
+		return refusal
+	case strings.Contains(string(refusal), "key"):
+		return cgo.Error("NOPERM this user has no permissions to access one of the keys used as arguments")
+	}
+	return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to run the '%s' command", in.name))
+}
+
+// mode has the server apply the checks that SORT makes of its own patterns.
+func (in invocation) mode(mode cgo.Mode) cgo.Mode {
+	if in.user != "" && len(in.sortPatterns()) > 0 {
+		return mode + cgo.AsCaller
+	}
+	return mode
+}
+
+func (in invocation) run(k *engine.Keyspace) cgo.Reply {
+	return k.DB().Forward(in.mode(cgo.Replicated), in.args...)
+}
+
+func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
+	switch in.role {
+	case cgo.ScanRole:
+		return x.scan(in, k)
+	case cgo.ListingRole:
+		return newLister(in, k).serve()
+	case cgo.ImportRole:
+		if err := x.checkImport(in); err != nil {
+			return errorReply(err)
+		}
+	}
+	switch {
+	case !in.is("write") && (in.user == "" || engine.Obstacle(in.call.Context, engine.ForCommands) != ""):
+		return in.read(k)
+	case !in.call.Flags().Any(cgo.Primary):
+		return in.writeOnReplica(k)
+	case in.overwrite() != engine.NoOverwrite:
+		return k.RunOverwrite(in.overwrite(), in.keyNames(), func() cgo.Reply { return in.run(k) })
+	}
+	if err := x.resolve(in, k); err != nil {
+		return errorReply(err)
+	}
+	return in.run(k)
+}
+
+func errorReply(err error) cgo.Reply {
+	if reply, is := err.(cgo.Reply); is {
+		return reply
+	}
+	return cgo.Error("ERR " + err.Error())
+}
+
+func (x *Interceptor) resolve(in invocation, k *engine.Keyspace) (err error) {
+	for i, name := range in.keyNames() {
+		if db, elsewhere := in.destinationDB(); elsewhere && i == len(in.positions)-1 {
+			x.Engine.Use(in.call.DB(db), func(other *engine.Keyspace) { err = other.Resolve(name) })
+			if err != nil || in.name == "copy" {
+				return err
+			}
+		}
+		if err := k.Resolve(name); err != nil {
+			return err
+		}
+	}
+	return in.resolveSortPatterns(k)
+}
+
+// destinationDB returns the other database in which MOVE or COPY uses its last key.
+func (in invocation) destinationDB() (db int, elsewhere bool) {
+	var arg string
+	if in.name == "move" {
+		arg = in.args[2]
+	}
+	for i := 3; in.name == "copy" && i+1 < len(in.args); i++ {
+		if strings.EqualFold(in.args[i], "db") {
+			arg = in.args[i+1]
+		}
+	}
+	db, err := strconv.Atoi(arg)
+	return db, err == nil && db >= 0 && db < cgo.DatabaseCount() && db != in.call.Selected
+}
+
+// writeOnReplica serves a client of a writable replica. A key that it migrated
+// there would be migrated again by the primary's record.
+func (in invocation) writeOnReplica(k *engine.Keyspace) cgo.Reply {
+	for _, name := range in.keyNames() {
+		if _, current := k.Holder(name); !current {
+			return cgo.Error(fmt.Sprintf("NOTMIGRATED key %s cannot be changed on a replica until its primary has migrated it", text.Quote(name)))
+		}
+	}
+	return in.run(k)
+}

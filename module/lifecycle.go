@@ -1,0 +1,142 @@
+package main
+
+import (
+	"runtime/debug"
+	"time"
+
+	"kvolve/cgo"
+	"kvolve/module/clients"
+	"kvolve/module/commands"
+	"kvolve/module/engine"
+	"kvolve/module/intercept"
+	"kvolve/module/record"
+	"kvolve/module/snapshot"
+	"kvolve/module/sweep"
+)
+
+// module ties the parts to what happens in the server.
+type module struct {
+	commands.Handlers
+	*intercept.Interceptor
+
+	engine       *engine.Engine
+	sweep        *sweep.Sweep
+	gate         *clients.Gate
+	waiters      *clients.Waiters
+	transactions clients.Transactions
+
+	timerSet bool
+	// staged waits for a swap load to complete. Until then the old data is served.
+	staged   *snapshot.Snapshot
+	swapping bool
+}
+
+func (m *module) Occasion(occasion cgo.Occasion) {
+	switch occasion {
+	case cgo.LoadStarted:
+		if !m.swapping {
+			m.restore(nil)
+		}
+	case cgo.LoadEnded:
+		m.loaded()
+	case cgo.SwapLoadStarted:
+		m.swapping = true
+	case cgo.SwapLoadCompleted, cgo.SwapLoadAborted:
+		if occasion == cgo.SwapLoadCompleted {
+			m.restore(m.staged)
+		}
+		m.swapping, m.staged = false, nil
+	case cgo.SettingsChanged:
+		if m.engine.ReadSettings() {
+			m.sweep.Restart()
+		}
+		m.sweep.Hurry()
+	case cgo.TimerFired:
+		m.tick()
+	}
+}
+
+func (m *module) LoadSnapshot(version int, nextChunk func() ([]byte, error)) error {
+	read, err := snapshot.Read(version, nextChunk)
+	switch {
+	case err != nil:
+	case m.swapping:
+		m.staged = read
+	default:
+		m.restore(read)
+	}
+	return err
+}
+
+func (m *module) restore(from *snapshot.Snapshot) {
+	m.engine.Restore(from)
+	m.sweep.Restart()
+	m.VersionsChanged()
+}
+
+// loaded treats new data like an install, since it may bring any versions.
+func (m *module) loaded() {
+	m.engine.LoadPlugins()
+	m.reviewClients(cgo.Detached, clients.List(cgo.Detached))
+	m.wake()
+}
+
+func (m *module) reviewClients(ctx cgo.Context, list []clients.Client) {
+	if m.engine.Catalog().Pending() {
+		m.transactions.Doom(ctx, list)
+	}
+	m.gate.ShutOut(ctx, list)
+}
+
+func (m *module) DatabasesSwapped(first, second int) {
+	m.engine.SwapDatabases(first, second)
+	m.sweep.SwapDatabases(first, second)
+}
+
+func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
+	pending := m.engine.Catalog().Pending()
+	if kind != record.Settled || !pending {
+		m.sweep.Restart()
+	}
+	m.VersionsChanged()
+	if ctx.Flags().Any(cgo.Loading) {
+		return
+	}
+	m.wake()
+	switch {
+	case kind == record.Installed:
+		list := clients.List(ctx)
+		// Old clients go first, so that none of them is handed a migrated element.
+		m.reviewClients(ctx, list)
+		m.waiters.AfterInstall(ctx, list)
+	case !pending:
+		go debug.FreeOSMemory()
+	}
+}
+
+func (m *module) wake() { m.wakeAfter(time.Millisecond) }
+
+func (m *module) wakeAfter(delay time.Duration) {
+	if !m.timerSet {
+		m.timerSet = true
+		cgo.StartTimer(delay + time.Millisecond - 1)
+	}
+}
+
+// tick keeps a timer running only while there is something to wait for.
+func (m *module) tick() {
+	delay := sweep.IdleTime
+	defer func() {
+		if m.timerSet = false; m.engine.Catalog().Pending() || m.transactions.Doomed() {
+			m.wakeAfter(delay)
+		}
+	}()
+	m.gate.Tick()
+	if cgo.Detached.Flags().Any(cgo.Loading | cgo.InScript) {
+		return
+	}
+	m.transactions.Tick()
+	if m.engine.Catalog().Pending() {
+		delay = m.sweep.Tick()
+	}
+}

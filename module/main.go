@@ -1,0 +1,56 @@
+// Command module is KVolve's Redis module. Build it with -buildmode=c-shared.
+package main
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"kvolve/cgo"
+	"kvolve/module/clients"
+	"kvolve/module/commands"
+	"kvolve/module/engine"
+	"kvolve/module/intercept"
+	"kvolve/module/sweep"
+)
+
+func init() { cgo.OnLoad(load) }
+
+// main is never run, but a c-shared build needs one.
+func main() {}
+
+func load(loader cgo.Loader) (cgo.Module, error) {
+	ctx := cgo.Detached
+	if slices.Contains(cgo.Texts(ctx.Run(cgo.Local, "config", "get", intercept.PreambleSetting)), "no") {
+		return nil, errors.New(strings.TrimPrefix(intercept.ErrNoPreamble.Error(), "ERR "))
+	}
+	if err := loader.AddSettings(); err != nil {
+		return nil, err
+	}
+	table, err := intercept.ReadTable(ctx)
+	if err != nil {
+		return nil, err
+	}
+	connected := clients.List(ctx)
+	if slices.ContainsFunc(connected, clients.Client.NoTouch) {
+		cgo.AvoidFilterLookups()
+	}
+	m := newModule(table, connected)
+	for _, command := range slices.Concat(m.Handlers.Commands(), m.Interceptor.Commands()) {
+		if err := loader.AddCommand(command); err != nil {
+			return nil, err
+		}
+		cgo.DescribeCommand(command.Name, cgo.KeyLayout{}, cgo.PlainRole)
+	}
+	return m, loader.AddSnapshot()
+}
+
+func newModule(table intercept.Table, connected []clients.Client) *module {
+	e := engine.New(table.Has("hpexpiretime"))
+	m := &module{engine: e, sweep: sweep.New(e), waiters: clients.NewWaiters(e, connected)}
+	m.gate = clients.NewGate(e, m.wake)
+	m.Handlers = commands.Handlers{Engine: e, Sweep: m.sweep, Gate: m.gate}
+	m.Interceptor = &intercept.Interceptor{Table: table, Engine: e, Gate: m.gate, Transactions: &m.transactions}
+	e.OnChange = m.catalogChanged
+	return m
+}

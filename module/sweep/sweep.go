@@ -1,0 +1,136 @@
+// Package sweep migrates the keys that no client touches.
+//
+// It walks each dirty database once, in short slices on the main thread. One
+// walk is enough: a key is never stale when it is created, so every stale key
+// is there from the walk's start. Nothing of a walk is stored. After a restart
+// or a failover it starts again, and passes quickly over the tagged keys.
+package sweep
+
+import (
+	"time"
+
+	"kvolve/cgo"
+	"kvolve/module/engine"
+)
+
+const (
+	sliceTime = 500 * time.Microsecond
+	// maxCredit makes up for a timer that counts whole milliseconds.
+	maxCredit = 2 * time.Millisecond
+	// IdleTime is how soon the sweep looks again when it has nothing to do.
+	IdleTime = 100 * time.Millisecond
+)
+
+// Sweep is the background migration.
+type Sweep struct {
+	engine *engine.Engine
+	walks  map[int]*walk
+	// notBefore is when the time that the sweep has used is paid for.
+	notBefore time.Time
+}
+
+// New returns a sweep that has not started.
+func New(e *engine.Engine) *Sweep { return &Sweep{engine: e, walks: map[int]*walk{}} }
+
+// Restart forgets what has been walked, because more keys may be stale now.
+func (s *Sweep) Restart() {
+	for _, w := range s.walks {
+		w.cursor.Close()
+	}
+	clear(s.walks)
+}
+
+// Hurry forgets the time that was used under an earlier kvolve.sweep-percent.
+func (s *Sweep) Hurry() { s.notBefore = time.Time{} }
+
+// SwapDatabases follows SWAPDB.
+func (s *Sweep) SwapDatabases(first, second int) {
+	a, b := s.walkOf(cgo.Detached.DB(second)), s.walkOf(cgo.Detached.DB(first))
+	s.walks[first], s.walks[second] = a, b
+}
+
+func (s *Sweep) walkOf(db cgo.DB) *walk {
+	if s.walks[db.ID] == nil {
+		s.walks[db.ID] = &walk{cursor: cgo.NewCursor()}
+	}
+	return s.walks[db.ID]
+}
+
+func (s *Sweep) percent() time.Duration { return time.Duration(s.engine.Settings().SweepPercent) }
+
+// Tick works for one slice if one is due, and returns how soon to call it again.
+func (s *Sweep) Tick() time.Duration {
+	start := time.Now()
+	if start.Before(s.notBefore) {
+		return min(s.notBefore.Sub(start), IdleTime)
+	}
+	var busy bool
+	s.engine.Work(func(ctx cgo.Context) { busy = s.slice(ctx, start.Add(sliceTime)) })
+	if !busy {
+		return IdleTime
+	}
+	if oldest := start.Add(-maxCredit); s.notBefore.Before(oldest) {
+		s.notBefore = oldest
+	}
+	s.notBefore = s.notBefore.Add(time.Since(start) * 100 / s.percent())
+	return min(max(time.Until(s.notBefore), 0), IdleTime)
+}
+
+// Waiting says why the sweep cannot go on, or "".
+func (s *Sweep) Waiting(ctx cgo.Context) string {
+	if reason := engine.Obstacle(ctx, engine.ForSweep); reason != "" || s.percent() > 0 {
+		return reason
+	}
+	return "kvolve.sweep-percent is 0"
+}
+
+// slice reports whether it walked.
+func (s *Sweep) slice(ctx cgo.Context, until time.Time) (busy bool) {
+	waiting := s.Waiting(ctx) != ""
+	if waiting && engine.Unwritable(ctx) != "" {
+		return false
+	}
+	allWalked := true
+	for _, id := range cgo.DirtyDatabases() {
+		db := ctx.DB(id)
+		w := s.walkOf(db)
+		if !waiting && !busy && w.due(s.engine) {
+			s.engine.Use(db, func(k *engine.Keyspace) { w.advance(k, until) })
+			busy = true
+		}
+		if db.Size() == 0 || w.complete && !db.HasFailures() {
+			s.engine.PublishClean(db)
+		} else if !w.complete {
+			allWalked = false
+		}
+	}
+	if allWalked {
+		s.engine.Settle(ctx)
+	}
+	return busy
+}
+
+// Progress is how far the sweep has come, in keys of any prefix.
+type Progress struct {
+	Scanned, Total uint64
+	// Complete means that only failed keys are left.
+	Complete bool
+}
+
+// Progress adds up the databases that were dirty when the sweep started.
+func (s *Sweep) Progress(ctx cgo.Context) Progress {
+	progress := Progress{Complete: true}
+	dirty := map[int]bool{}
+	for _, id := range cgo.DirtyDatabases() {
+		dirty[id] = true
+		s.walkOf(ctx.DB(id))
+	}
+	for id, w := range s.walks {
+		progress.Scanned += w.scanned
+		if progress.Total += w.scanned; dirty[id] && !w.complete {
+			progress.Complete = false
+			progress.Total += max(ctx.DB(id).Size(), w.scanned+1) - w.scanned
+		}
+	}
+	return progress
+}

@@ -5,7 +5,7 @@ export GOFLAGS += -buildvcs=false
 
 PLUGINS := $(notdir $(wildcard transformers/plugins/*))
 
-.PHONY: all module plugins clean
+.PHONY: all module plugins test clean
 
 all: module plugins
 
@@ -18,6 +18,11 @@ module:
 plugins:
 	$(foreach name,$(PLUGINS),go build -buildmode=plugin -o build/plugins/$(name).so ./transformers/plugins/$(name) &&) true
 	cp build/plugins/orders.so examples/orders-plugin/
+
+# KVOLVE_SERVER picks the server, as scripts/server.sh describes.
+test: all
+	scripts/server.sh
+	go tool ginkgo -r --procs=3 --keep-going --randomize-all --timeout=20m $(GINKGO)
 
 clean:
 	rm -rf build dist examples/orders-plugin/orders.so

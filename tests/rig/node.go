@@ -1,0 +1,199 @@
+// Package rig gives each Ginkgo spec real servers of its own. When the spec
+// ends, it checks that none of them crashed or logged an internal error.
+package rig
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+	"github.com/redis/go-redis/v9"
+
+	"kvolve/tests/server"
+)
+
+// Lines of redis.conf that many specs need.
+const (
+	Lazy    = "kvolve.sweep-percent 0"
+	Eager   = "kvolve.sweep-percent 100"
+	Plugins = "kvolve.enable-plugins yes"
+	AOF     = "appendonly yes\nappendfsync always"
+)
+
+type silent struct{}
+
+func (silent) Printf(context.Context, string, ...any) {}
+
+// RunSuite runs a package's specs.
+func RunSuite(t *testing.T, description string) {
+	redis.SetLogger(silent{})
+	RegisterFailHandler(Fail)
+	SetDefaultEventuallyTimeout(time.Minute)
+	SetDefaultEventuallyPollingInterval(5 * time.Millisecond)
+	RunSpecs(t, description)
+}
+
+// Node is a server and one connection to it.
+type Node struct {
+	*server.Server
+	Conn
+	killed bool
+}
+
+// Start runs a server with the module.
+func Start(config ...string) *Node {
+	GinkgoHelper()
+	return StartWith(server.Options{Config: config})
+}
+
+// StartPlain runs a server without the module.
+func StartPlain(config ...string) *Node {
+	GinkgoHelper()
+	return StartWith(server.Options{Plain: true, Config: config})
+}
+
+// StartWith runs any server.
+func StartWith(options server.Options) *Node {
+	GinkgoHelper()
+	n := Prepare(options)
+	n.Up()
+	return n
+}
+
+// Prepare makes a node that is not running.
+func Prepare(options server.Options) *Node {
+	GinkgoHelper()
+	s, err := server.New(options)
+	Expect(err).NotTo(HaveOccurred())
+	n := &Node{Server: s, killed: true}
+	DeferCleanup(n.finish)
+	return n
+}
+
+func (n *Node) finish() {
+	log, running := n.Log(), n.Running()
+	Expect(n.Remove()).To(Succeed())
+	crash := max(strings.Index(log, "BUG REPORT START"), strings.Index(log, "internal error, please"), strings.Index(log, "== CRITICAL =="))
+	if crash >= 0 {
+		Fail(fmt.Sprintf("the server at %s is unwell:\n%.6000s", n.Addr(), log[max(crash-500, 0):]))
+	}
+	if !running && !n.killed || CurrentSpecReport().Failed() {
+		GinkgoWriter.Printf("The log of %s ends:\n%s\n", n.Addr(), log[max(len(log)-2500, 0):])
+	}
+	Expect(running || n.killed).To(BeTrue(), "the server at %s has died", n.Addr())
+}
+
+// Up runs a node that is not running, and connects to it.
+func (n *Node) Up() {
+	GinkgoHelper()
+	Expect(n.Run()).To(Succeed())
+	n.killed = false
+	n.Reconnect()
+}
+
+// Crash is kill -9.
+func (n *Node) Crash() {
+	n.killed = true
+	n.Kill()
+}
+
+// Down shuts the node down in good order.
+func (n *Node) Down() {
+	n.killed = true
+	n.Stop()
+}
+
+// Restart is Crash and Up.
+func (n *Node) Restart() {
+	GinkgoHelper()
+	n.Crash()
+	n.Up()
+}
+
+// Reconnect replaces the node's own connection.
+func (n *Node) Reconnect() { n.Conn = n.Connect() }
+
+// Connect opens another connection, in RESP3.
+func (n *Node) Connect() Conn { return n.ConnectWith(redis.Options{}) }
+
+// ConnectWith opens another connection. It is made by its first command.
+func (n *Node) ConnectWith(options redis.Options) Conn {
+	options.MaxRetries = -1
+	return Conn{n.Client(options).Conn()}
+}
+
+// Client returns a go-redis client with a pool, which lasts as long as the spec.
+func (n *Node) Client(options redis.Options) *redis.Client {
+	options.Addr, options.DisableIdentity, options.ReadTimeout = n.Addr(), true, time.Minute
+	client := redis.NewClient(&options)
+	DeferCleanup(func() { _ = client.Close() })
+	return client
+}
+
+// Must runs a command that has to succeed.
+func (c Conn) Must(args ...string) string {
+	GinkgoHelper()
+	cmd := c.Cmd(args...)
+	Expect(cmd.Err()).To(Or(Succeed(), MatchError(redis.Nil)), "%.200q", args)
+	return Spell(cmd)
+}
+
+// Install installs a spec.
+func (c Conn) Install(spec string, options ...string) {
+	GinkgoHelper()
+	Expect(c.Update(spec, options...)).To(Equal("OK"))
+}
+
+// Update sends KVOLVE.UPDATE.
+func (c Conn) Update(spec string, options ...string) string {
+	return c.Do(append([]string{"kvolve.update", spec}, options...)...)
+}
+
+// Pending counts the pending updates.
+func (c Conn) Pending() int { return c.Count("kvolve_pending_updates") }
+
+// Sweep runs the sweep at full speed until nothing is pending, and turns it off.
+func (c Conn) Sweep() {
+	GinkgoHelper()
+	c.Must("config", "set", "kvolve.sweep-percent", "100")
+	Eventually(c.Pending).Should(BeZero(), func() string { return c.Do("kvolve.failures") })
+	c.Must("config", "set", "kvolve.sweep-percent", "0")
+}
+
+// Status returns the fields of KVOLVE.STATUS for one prefix. It needs RESP3.
+func (c Conn) Status(prefix string) map[string]string {
+	GinkgoHelper()
+	reply, err := c.Cmd("kvolve.status", prefix).Slice()
+	Expect(err).NotTo(HaveOccurred())
+	fields := map[string]string{}
+	for name, value := range reply[0].(map[any]any) {
+		fields[SpellValue(name)] = SpellValue(value)
+	}
+	return fields
+}
+
+// Fill sets the strings prefix0, prefix1 and so on to one value.
+func (c Conn) Fill(prefix string, count int, value string) {
+	GinkgoHelper()
+	c.Must("eval", `for i = 0, ARGV[2] - 1 do redis.call('set', ARGV[1] .. i, ARGV[3]) end`, "0", prefix, strconv.Itoa(count), value)
+}
+
+// Has reports whether the server has a command.
+func (c Conn) Has(command string) bool { return c.Do("command", "info", command) != "["+Nil+"]" }
+
+// IsRedis70 reports whether the server is Redis 7.0.
+func (c Conn) IsRedis70() bool { return strings.HasPrefix(c.Info("redis_version"), "7.0.") }
+
+// Read returns a file's contents.
+func Read(path string) string {
+	GinkgoHelper()
+	contents, err := os.ReadFile(path)
+	Expect(err).NotTo(HaveOccurred())
+	return string(contents)
+}

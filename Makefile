@@ -3,9 +3,17 @@
 export CGO_ENABLED := 1
 export GOFLAGS += -buildvcs=false
 
-PLUGINS := $(notdir $(wildcard transformers/plugins/*))
+VERSION := 1.0.0
+PREFIX ?= /usr/local
+SUITES ?= ./...
+FUZZ_TIME ?= 10s
+LINTER_VERSION := v2.15.0
+LINTER ?= .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
-.PHONY: all module plugins test clean
+PLUGINS := $(notdir $(wildcard transformers/plugins/*))
+RELEASE = kvolve-$(VERSION)-linux-$(shell go env GOARCH)
+
+.PHONY: all module plugins test bench lint fuzz install dist clean
 
 all: module plugins
 
@@ -22,7 +30,35 @@ plugins:
 # KVOLVE_SERVER picks the server, as scripts/server.sh describes.
 test: all
 	scripts/server.sh
-	go tool ginkgo -r --procs=3 --keep-going --randomize-all --timeout=20m $(GINKGO)
+	go tool ginkgo --procs=3 --keep-going --randomize-all --timeout=20m $(GINKGO) $(SUITES)
+
+bench: all
+	go run ./scripts/bench $(BENCH)
+
+lint: $(LINTER)
+	go build ./...
+	go vet -tags=docker ./...
+	scripts/lint-c.sh
+	$(LINTER) run --build-tags=docker
+
+.tools/golangci-lint-%/golangci-lint:
+	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+fuzz:
+	scripts/fuzz.sh $(FUZZ_TIME)
+
+# share/ keeps the checkout's layout, so that the links in the docs and the examples hold.
+install: all
+	install -D -t "$(DESTDIR)$(PREFIX)/lib/kvolve" build/kvolve.so
+	install -D -m 644 -t "$(DESTDIR)$(PREFIX)/lib/kvolve/plugins" $(PLUGINS:%=build/plugins/%.so)
+	find $(wildcard README.md LICENSE) docs examples transformers/plugins -type f ! -name '.*' -print0 | \
+		xargs -0 -I {} install -D -m 644 {} "$(DESTDIR)$(PREFIX)/share/kvolve/{}"
+
+dist:
+	rm -rf dist/$(RELEASE)
+	$(MAKE) install DESTDIR=dist PREFIX=/$(RELEASE)
+	tar -C dist --owner=0 --group=0 --sort=name -czf dist/$(RELEASE).tar.gz $(RELEASE)
+	rm -rf dist/$(RELEASE)
 
 clean:
 	rm -rf build dist examples/orders-plugin/orders.so

@@ -1,0 +1,53 @@
+package specs
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"kvolve/module/catalog"
+	"kvolve/transformers"
+)
+
+// Plugins are the bytes of plugin files, by the names that a spec gives them.
+type Plugins = map[string][]byte
+
+// OpenPlugin loads a plugin into this process. It is a transformers.PluginSource.
+func (f *File) OpenPlugin(name string) (*transformers.Plugin, error) {
+	image, err := f.readPlugin(name)
+	if err != nil {
+		return nil, err
+	}
+	return transformers.OpenPlugin(image)
+}
+
+func (f *File) readPlugin(name string) ([]byte, error) {
+	path := name
+	if !filepath.IsAbs(name) {
+		path = filepath.Join(filepath.Dir(f.Path), name)
+	}
+	image, err := readUpTo(path, catalog.MaxPluginBytes)
+	if err != nil {
+		return nil, fmt.Errorf("%w; build it with `kvolve plugin build SOURCE -o %s`", err, path)
+	}
+	return image, nil
+}
+
+// Plugins reads the files that the up steps name, or those of the down steps.
+func (f *File) Plugins(down bool) (plugins Plugins, err error) {
+	plugins = Plugins{}
+	for _, update := range f.Updates {
+		steps := update.Up
+		if down {
+			steps = update.Down
+		}
+		for _, step := range steps {
+			if step.Plugin == "" || plugins[step.Plugin] != nil {
+				continue
+			}
+			if plugins[step.Plugin], err = f.readPlugin(step.Plugin); err != nil {
+				return nil, fmt.Errorf("line %d: plugin %q: %w", step.Line, step.Plugin, err)
+			}
+		}
+	}
+	return plugins, nil
+}

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Prints the path of the server that KVOLVE_SERVER picks, fetching it into .tools/ if need be.
 #
-#   unset                   redis-server on PATH, or else the system's package of it
+#   unset                   redis-server or valkey-server on PATH, or else apt's package of Redis
 #   redis-8.0, valkey-8.1   Debian 13's package (needs root and debootstrap)
 #   anything else           a command or a path
 set -euo pipefail
@@ -21,50 +21,45 @@ recent_enough() {
     [ -n "$version" ] && printf '7.0.6\n%s\n' "$version" | sort -CV
 }
 
+# write_launcher NAME COMMAND... renames the file into place, since a test may be running the old one.
 write_launcher() {
+    local launcher=$tools/bin/$1
+    shift
     mkdir -p "$tools/bin"
-    printf '#!/bin/sh\nexec %s "$@"\n' "$2" >"$tools/bin/$1"
-    chmod +x "$tools/bin/$1"
+    printf '#!/usr/bin/env bash\nexec %s "$@"\n' "${*@Q}" >"$launcher.new"
+    chmod +x "$launcher.new"
+    mv "$launcher.new" "$launcher"
 }
 
-unpack_debs() {
+# Unpacks the package and the libraries that the system lacks. It installs nothing and needs no root.
+from_apt() {
+    local root=$tools/system package
     local apt=(apt-get -qq -o "Dir::State::Lists=$tools/apt/lists" -o "Dir::Cache=$tools/apt" -o Debug::NoLocking=1)
     mkdir -p "$tools/apt/lists/partial" "$tools/apt/archives/partial"
-    "${apt[@]}" update && "${apt[@]}" install -y --download-only --reinstall --no-install-recommends redis-server redis-tools || return 1
-    for package in "$tools"/apt/archives/*.deb; do dpkg -x "$package" "$tools/system"; done
-}
-
-unpack_rpms() {
-    dnf -q download --resolve --destdir "$tools/rpm" redis || return 1
-    mkdir -p "$tools/system"
-    for package in "$tools"/rpm/*.rpm; do rpm2cpio "$package" | cpio -idu --quiet -D "$tools/system"; done
-}
-
-from_system_package() {
-    if command -v apt-get >/dev/null; then
-        unpack_debs || return 1
-    elif command -v dnf >/dev/null; then
-        unpack_rpms || return 1
-    else
-        return 1
-    fi
-    local root=$tools/system
-    write_launcher redis-server "env LD_LIBRARY_PATH='$root/usr/lib/$(uname -m)-linux-gnu:$root/usr/lib64' '$root/usr/bin/redis-server'"
+    # A source that is down matters only if it has Redis, and then the download fails.
+    "${apt[@]}" update || true
+    "${apt[@]}" install -y --download-only --reinstall --no-install-recommends redis-server redis-tools || return 1
+    for package in "$tools"/apt/archives/*.deb; do dpkg -x "$package" "$root" || return 1; done
+    rm -rf "$tools/apt"
+    write_launcher redis-server env "LD_LIBRARY_PATH=$root/usr/lib/$(uname -m)-linux-gnu" "$root/usr/bin/redis-server"
 }
 
 default_server() {
-    for candidate in redis-server "$tools/bin/redis-server"; do
+    for candidate in redis-server valkey-server "$tools/bin/redis-server"; do
         if recent_enough "$candidate"; then
             command -v "$candidate"
             return
         fi
     done
-    echo "Fetching redis-server into .tools/" >&2
-    if from_system_package >&2 && recent_enough "$tools/bin/redis-server"; then
-        echo "$tools/bin/redis-server"
-    else
-        fail "Install Redis 7.0.6 or later and put redis-server on PATH, or set KVOLVE_SERVER to a redis-server or valkey-server."
+    if command -v apt-get >/dev/null; then
+        echo "Fetching redis-server into .tools/" >&2
+        if from_apt >&2 && recent_enough "$tools/bin/redis-server"; then
+            echo "$tools/bin/redis-server"
+            return
+        fi
     fi
+    fail "Found no Redis 7.0.6 or later. Install your system's redis or valkey package (dnf install valkey, pacman -S valkey)," \
+        "or build Redis from source. Then put the server on PATH, or set KVOLVE_SERVER to its path."
 }
 
 # The server runs on its own C library, through that library's loader.
@@ -72,9 +67,13 @@ from_debian_13() {
     local root libraries
     root=$("$scripts/debian-root.sh")
     libraries=$root/usr/lib/$(uname -m)-linux-gnu
-    write_launcher "$1" "'$(echo "$libraries"/ld-linux*)' --library-path '$libraries' '$root/usr/bin/$2'"
+    write_launcher "$1" "$libraries"/ld-linux* --library-path "$libraries" "$root/usr/bin/$2"
     echo "$tools/bin/$1"
 }
+
+# Test processes call this at the same time, and only one may fetch.
+exec 9<"$0"
+flock 9
 
 case ${KVOLVE_SERVER:-} in
 "") default_server ;;

@@ -13,7 +13,7 @@ LINTER ?= .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 PLUGINS := $(notdir $(wildcard transformers/plugins/*))
 RELEASE = kvolve-$(VERSION)-linux-$(shell go env GOARCH)
 
-.PHONY: all module plugins test bench lint fuzz install dist clean
+.PHONY: all module plugins test demo bench lint fuzz install dist clean
 
 all: module plugins
 
@@ -31,6 +31,9 @@ plugins:
 test: all
 	scripts/server.sh
 	go tool ginkgo --procs=3 --keep-going --randomize-all --timeout=20m $(GINKGO) $(SUITES)
+
+demo: all
+	@go run ./scripts/demo
 
 bench: all
 	go run ./scripts/bench $(BENCH)

@@ -6,6 +6,7 @@ export GOFLAGS += -buildvcs=false
 VERSION := 1.0.0
 PREFIX ?= /usr/local
 SUITES ?= ./...
+BASES ?= stand-in
 FUZZ_TIME ?= 10s
 LINTER_VERSION := v2.15.0
 LINTER ?= .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
@@ -13,15 +14,18 @@ LINTER ?= .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 PLUGINS := $(notdir $(wildcard transformers/plugins/*))
 RELEASE = kvolve-$(VERSION)-linux-$(shell go env GOARCH)
 
-.PHONY: all module plugins test demo bench lint fuzz install dist clean
+.PHONY: all module cli plugins test test-docker demo bench lint fuzz install dist clean
 
-all: module plugins
+all: module cli plugins
 
 # Go keeps track of what has changed. The server refuses a module that is not executable.
 module:
 	go build -buildmode=c-shared -o build/kvolve.so ./module
 	chmod +x build/kvolve.so
 	rm -f build/kvolve.h
+
+cli:
+	go build -ldflags "-X main.version=$(VERSION)" -o build/kvolve ./cmd/kvolve
 
 plugins:
 	$(foreach name,$(PLUGINS),go build -buildmode=plugin -o build/plugins/$(name).so ./transformers/plugins/$(name) &&) true
@@ -31,6 +35,9 @@ plugins:
 test: all
 	scripts/server.sh
 	go tool ginkgo --procs=3 --keep-going --randomize-all --timeout=20m $(GINKGO) $(SUITES)
+
+test-docker:
+	scripts/test-docker.sh $(BASES) $(GINKGO)
 
 demo: all
 	@go run ./scripts/demo
@@ -52,6 +59,7 @@ fuzz:
 
 # share/ keeps the checkout's layout, so that the links in the docs and the examples hold.
 install: all
+	install -D -t "$(DESTDIR)$(PREFIX)/bin" build/kvolve
 	install -D -t "$(DESTDIR)$(PREFIX)/lib/kvolve" build/kvolve.so
 	install -D -m 644 -t "$(DESTDIR)$(PREFIX)/lib/kvolve/plugins" $(PLUGINS:%=build/plugins/%.so)
 	find $(wildcard README.md LICENSE) docs examples transformers/plugins -type f ! -name '.*' -print0 | \

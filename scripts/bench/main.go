@@ -25,6 +25,15 @@ type section struct {
 
 var sections = []section{
 	{"overhead", measureOverhead},
+	{"memory", measureMemory},
+	{"resident", measureResident},
+	{"pause", measurePause},
+	{"sweep", measureSweep},
+	{"latency", measureLatency},
+	{"replay", replayApplications},
+	{"touch", measureFirstTouch},
+	{"plugin", measurePluginLoad},
+	{"persistence", measurePersistence},
 }
 
 type options struct {

@@ -2,7 +2,10 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"strings"
+
+	"kvolve/tests/server"
 )
 
 // An update is the command that installs it.
@@ -18,6 +21,21 @@ func entry(prefix, action string) string {
 }
 
 func renaming(prefix, target string) string { return entry(prefix, fmt.Sprintf("rename: %q", target)) }
+
+// example reads a spec under examples/.
+func example(path string) update {
+	return update{"KVOLVE.UPDATE", readFile(server.Path("examples", path))}
+}
+
+func (u update) withPlugin() update {
+	return append(u, "PLUGIN", "orders.so", readFile(server.Built("plugins/orders.so")))
+}
+
+func readFile(path string) string {
+	content, err := os.ReadFile(path)
+	check(err)
+	return string(content)
+}
 
 // install returns the seconds that the installing client waits.
 func (n *node) install(u update) float64 { return n.timed(u...) }

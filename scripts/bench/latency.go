@@ -1,0 +1,76 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"kvolve/scripts/bench/client"
+	"kvolve/scripts/bench/report"
+	"kvolve/scripts/bench/stats"
+)
+
+const (
+	pacedRate      = 10_000
+	windowRequests = 2_000
+	latencyTarget  = time.Millisecond
+)
+
+func measureLatency(l *lab) {
+	percent := l.defaultSweepPercent()
+	table := &report.Table{
+		Title: "Client latency during a sweep",
+		Note: fmt.Sprintf("Reads of random keys at a fixed %s a second, timed from when each was due, with `kvolve.sweep-percent` at its default of %s. "+
+			"Windows of %s requests alternate with the same on the plain server. First touches are included.",
+			report.Count(pacedRate), percent, report.Count(windowRequests)),
+		Columns: []string{"Update", "Requests", "Plain p50 / p99 / max", "Sweeping p50 / p99 / max", "p99 added", "Target", "Result"},
+	}
+	for _, m := range l.migrations("latency") {
+		plain, sweeping := l.compareLatency(m, percent)
+		added := sweeping.Quantile(0.99) - plain.Quantile(0.99)
+		table.Add(m.name, report.Count(len(sweeping)), percentiles(plain), percentiles(sweeping), report.Time(added),
+			latencyTarget.String(), report.Verdict(added <= latencyTarget.Seconds()))
+	}
+	l.print(table)
+}
+
+func (l *lab) defaultSweepPercent() string {
+	n := l.module(noData)
+	defer n.remove()
+	reply := strings.Fields(n.do("CONFIG", "GET", "kvolve.sweep-percent"))
+	return reply[len(reply)-1]
+}
+
+// compareLatency stops when the sweep ends, and drops the window in which it did.
+func (l *lab) compareLatency(m migration, percent string) (plain, sweeping stats.Sample) {
+	baseline, subject := l.plain(m.data), l.installed(m)
+	defer baseline.remove()
+	defer subject.remove()
+	for window := range l.repeats(15) {
+		plain = append(plain, baseline.pace(m.randomReads(windowRequests, window, false))...)
+		// The servers share a core, so the sweep runs only in its own windows.
+		reads := m.randomReads(windowRequests, window, true)
+		subject.setSweep(percent)
+		latencies := subject.pace(reads)
+		subject.setSweep("0")
+		if !subject.pending() {
+			break
+		}
+		sweeping = append(sweeping, latencies...)
+	}
+	expect("the sweep outlasts a window (raise -scale)", len(sweeping) > 0, true)
+	return plain, sweeping
+}
+
+func (n *node) pace(requests *client.Stream) []float64 {
+	pool := n.pool(1)
+	defer pool.Close()
+	latencies, err := pool.Pace(requests, time.Second/pacedRate)
+	check(err)
+	expect("null replies", pool.Nulls(), 0)
+	return latencies
+}
+
+func percentiles(seconds stats.Sample) string {
+	return report.Time(seconds.Median()) + " / " + report.Time(seconds.Quantile(0.99)) + " / " + report.Time(seconds.Max())
+}

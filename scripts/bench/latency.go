@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"strings"
 	"time"
 
 	"kvolve/scripts/bench/client"
@@ -29,7 +28,7 @@ func measureLatency(l *lab) {
 		plain, sweeping := l.compareLatency(m, percent)
 		added := sweeping.Quantile(0.99) - plain.Quantile(0.99)
 		table.Add(m.name, report.Count(len(sweeping)), percentiles(plain), percentiles(sweeping), report.Time(added),
-			latencyTarget.String(), report.Verdict(added <= latencyTarget.Seconds()))
+			report.Limit(latencyTarget), report.Verdict(added <= latencyTarget.Seconds()))
 	}
 	l.print(table)
 }
@@ -37,8 +36,7 @@ func measureLatency(l *lab) {
 func (l *lab) defaultSweepPercent() string {
 	n := l.module(noData)
 	defer n.remove()
-	reply := strings.Fields(n.do("CONFIG", "GET", "kvolve.sweep-percent"))
-	return reply[len(reply)-1]
+	return n.list("CONFIG", "GET", "kvolve.sweep-percent")[1]
 }
 
 // compareLatency stops when the sweep ends, and drops the window in which it did.

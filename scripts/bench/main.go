@@ -7,7 +7,6 @@
 package main
 
 import (
-	"errors"
 	"flag"
 	"fmt"
 	"log"
@@ -31,9 +30,9 @@ var sections = []section{
 	{"sweep", measureSweep},
 	{"latency", measureLatency},
 	{"replay", replayApplications},
-	{"touch", measureFirstTouch},
 	{"plugin", measurePluginLoad},
 	{"persistence", measurePersistence},
+	{"touch", measureFirstTouch},
 }
 
 type options struct {
@@ -44,9 +43,9 @@ type options struct {
 }
 
 func parseOptions() (o options) {
-	flag.Func("run", "what to measure, as `section/case/operation/pipeline`; each part is a regular expression, and may be left off\nsections:"+sectionNames(), o.selection.parse)
+	flag.Func("run", "what to measure, as `section/case/operation/pipeline`; each part is a regular expression, and may be left off"+choices(), o.selection.parse)
 	flag.Float64Var(&o.scale, "scale", 1, "`factor` on the number of keys, from 0.01 to 10")
-	flag.IntVar(&o.pairs, "pairs", 60, "`number` of interleaved pairs for each overhead; also caps the repeats of other sections")
+	flag.IntVar(&o.pairs, "pairs", 36, "`number` of interleaved pairs for each overhead; also caps the repeats of other sections")
 	flag.StringVar(&o.charts, "charts", server.Built("bench"), "`folder` for the charts")
 	flag.Parse()
 	if flag.NArg() > 0 || o.pairs < 1 || o.scale < 0.01 || o.scale > 10 {
@@ -56,39 +55,47 @@ func parseOptions() (o options) {
 	return o
 }
 
-func sectionNames() (names string) {
+func choices() string {
+	text := "\nsections:"
 	for _, s := range sections {
-		names += " " + s.name
+		text += " " + s.name
 	}
-	return names
+	text += "\ncases of overhead:"
+	for _, s := range scenarios {
+		text += " " + s.name
+	}
+	return text
 }
 
 func main() {
 	log.SetFlags(0)
-	l := newLab(parseOptions())
-	defer l.close()
-	fmt.Print(l.heading)
-	measured := false
-	for _, s := range sections {
-		if l.selection.has(s.name) {
-			measured = l.runSection(s) || measured
-		}
-	}
-	if !measured {
-		check(errors.New("-run matches nothing"))
+	if !run(parseOptions()) {
+		log.Fatal("-run matches nothing; see -help")
 	}
 }
 
-// runSection reports whether any of it was selected.
-func (l *lab) runSection(s section) bool {
-	start := time.Now()
-	l.markdown = ""
-	s.run(l)
-	if l.markdown == "" {
-		return false
+func run(o options) (measured bool) {
+	l := newLab(o)
+	defer l.close()
+	fmt.Print(l.heading)
+	for _, s := range sections {
+		start := time.Now()
+		if l.markdown = ""; l.selection.has(s.name) {
+			s.run(l)
+		}
+		if l.markdown != "" {
+			measured = true
+			l.save(s)
+			log.Printf("%s took %v", s.name, time.Since(start).Round(time.Second))
+		}
 	}
-	check(os.MkdirAll(server.Built("bench"), 0o755))
-	check(os.WriteFile(server.Built("bench/"+s.name+".md"), []byte(l.heading+l.markdown), 0o644))
-	log.Printf("%s took %v", s.name, time.Since(start).Round(time.Second))
-	return true
+	return measured
+}
+
+// save keeps only whole sections, so that a look at one row does not replace all.
+func (l *lab) save(s section) {
+	if len(l.selection) <= 1 {
+		check(os.MkdirAll(server.Built("bench"), 0o755))
+		check(os.WriteFile(server.Built("bench/"+s.name+".md"), []byte(l.heading+l.markdown), 0o644))
+	}
 }

@@ -65,6 +65,13 @@ func (n *node) do(args ...string) string {
 	return reply
 }
 
+// list runs a command whose reply is an array of strings.
+func (n *node) list(args ...string) []string {
+	items, err := client.Strings(n.do(args...))
+	check(err)
+	return items
+}
+
 // timed returns the seconds that a client waits for a command.
 func (n *node) timed(args ...string) float64 {
 	_, took, err := n.conn.Do(args...)

@@ -13,7 +13,7 @@ func (r *reading) raise(other reading) {
 	r.used, r.tags, r.wait = max(r.used, other.used), max(r.tags, other.tags), max(r.wait, other.wait)
 }
 
-// probe is the only request in flight, so that no stall falls between two of them.
+// probe is both the ping and the sample, so that no stall hides in an untimed request.
 func (n *node) probe() reading {
 	reply, wait, err := n.conn.Do("INFO", "memory", "kvolve")
 	check(err)

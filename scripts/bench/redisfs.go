@@ -115,21 +115,12 @@ func (fs filesystem) transact(s *client.Stream, random *rand.Rand, updated bool)
 
 // migrateOffline is a client, because Lua has no zlib.
 func (fs filesystem) migrateOffline(n *node) int {
-	directories, files, pack := n.keys("skx:/*"), n.keys("skx:INODE:*:DATA"), newCompressor()
+	directories, files, pack := n.list("KEYS", "skx:/*"), n.list("KEYS", "skx:INODE:*:DATA"), newCompressor()
 	expect("keys found", len(directories)+len(files), fs.directories+fs.files)
 	n.each(len(directories), func(s *client.Stream, i int) {
 		s.Add("RENAME", directories[i], strings.Replace(directories[i], "skx:", "skx:DIR:", 1))
 	})
-	n.each(len(files), func(s *client.Stream, i int) { s.Add("SET", files[i], pack(n.do("GET", files[i]))) })
+	contents := n.list(append([]string{"MGET"}, files...)...)
+	n.each(len(files), func(s *client.Stream, i int) { s.Add("SET", files[i], pack(contents[i])) })
 	return len(directories) + len(files)
-}
-
-// keys runs KEYS, for names without white space.
-func (n *node) keys(pattern string) (names []string) {
-	// After the array's length, each name follows its own.
-	lines := strings.Fields(n.do("KEYS", pattern))
-	for i := 2; i < len(lines); i += 2 {
-		names = append(names, lines[i])
-	}
-	return names
 }

@@ -33,8 +33,8 @@ type application struct {
 func replayApplications(l *lab) {
 	table := &report.Table{
 		Title: "The paper's applications",
-		Note: "Unpipelined clients, with the sweep at its default setting. KVolve counts each key that an update's prefix covers, " +
-			"and stop-the-world only those that it changes.",
+		Note: "As in the paper, redisfs has one client and Amico two. The sweep is at its default setting. " +
+			"Stop-the-world halts the clients for a Lua script or, since Lua has no zlib, for a client that compresses.",
 		Columns: []string{"Application", "Keys", "Migration", "Pause", "Queries/s before", "In the next second", "At the end", "Keys migrated"},
 	}
 	for _, app := range []application{l.redisfs(), l.amico()} {

@@ -22,7 +22,7 @@ type idler struct {
 func measureResident(l *lab) {
 	table := &report.Table{
 		Title:   "Resident memory of an idle server",
-		Note:    fmt.Sprintf("After at least %v without a request. The plain server has loaded the same keys in their new format.", settleTime),
+		Note:    fmt.Sprintf("After at least %.0f s without a request. The plain server has loaded the same keys in their new format.", settleTime.Seconds()),
 		Columns: []string{"State", "Plain", "KVolve", "Added", "Target", "Result"},
 	}
 	idlers := []idler{{"empty", l.plain(noData), l.module(noData)}}

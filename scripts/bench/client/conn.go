@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -75,7 +74,7 @@ func (c *Conn) receive() ([]byte, error) {
 }
 
 // Do runs a command, and returns the text of its reply and the time from the
-// first byte sent to the last one received. An array is left encoded.
+// first byte sent to the last one received. An array is left for Strings.
 func (c *Conn) Do(args ...string) (string, time.Duration, error) {
 	var request Stream
 	request.Add(args...)
@@ -92,12 +91,4 @@ func (c *Conn) Do(args ...string) (string, time.Duration, error) {
 		return "", took, fmt.Errorf("%s: %w", args[0], err)
 	}
 	return text(string(reply)), took, nil
-}
-
-func text(reply string) string {
-	if reply[0] == '$' {
-		_, body, _ := strings.Cut(reply, "\r\n")
-		return strings.TrimSuffix(body, "\r\n")
-	}
-	return strings.TrimSuffix(reply[1:], "\r\n")
 }

@@ -63,7 +63,8 @@ func Chart(path, title string, lazy, eager Timeline) error {
 	queries.Title.Text, queries.Title.Padding, queries.Title.TextStyle.Font.Size = title, 8, 14
 	keys := panel("Keys migrated a second", Period.migrationRate, lazy, eager)
 	keys.X.Label.Text = "Seconds since the update began"
-	keys.Legend.Top, keys.Legend.Padding = true, 3
+	// Labels to the right of their lines leave room for a wider font.
+	keys.Legend.Top, keys.Legend.Left, keys.Legend.XOffs, keys.Legend.Padding = true, true, 430, 3
 	keys.Legend.Add(lazy.Name, &plotter.Line{LineStyle: lazyStyle})
 	keys.Legend.Add(eager.Name, &plotter.Line{LineStyle: eagerStyle})
 	return writeStacked(path, queries, keys)
@@ -74,6 +75,7 @@ func panel(label string, rate func(Period) float64, lazy, eager Timeline) *plot.
 	grid.Vertical.Color, grid.Horizontal.Color = gridColor, gridColor
 	p.Add(grid, &plotter.Line{XYs: eager.steps(rate), LineStyle: eagerStyle}, &plotter.Line{XYs: lazy.steps(rate), LineStyle: lazyStyle})
 	p.Y.Label.Text, p.Y.Min, p.Y.Max = label, 0, 1.1*p.Y.Max
+	p.Y.Label.Padding, p.Y.Label.TextStyle.Font.Size = 6, 11
 	p.X.Tick.Marker, p.Y.Tick.Marker = roundTicks(10), roundTicks(6)
 	return p
 }
@@ -93,5 +95,7 @@ func writeStacked(path string, upper, lower *plot.Plot) error {
 	if _, err := image.WriteTo(&svg); err != nil {
 		return err
 	}
-	return os.WriteFile(path, svg.Bytes(), 0o644)
+	// These fonts have the same widths, and a reader is likely to have one of them.
+	portable := bytes.ReplaceAll(svg.Bytes(), []byte("Liberation Sans"), []byte("Liberation Sans,Arial,Helvetica,sans-serif"))
+	return os.WriteFile(path, portable, 0o644)
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"time"
 
 	"kvolve/scripts/bench/stats"
 )
@@ -58,6 +59,9 @@ func Time(seconds float64) string {
 	}
 	return Number(seconds) + " ns"
 }
+
+// Limit spells a target that is whole milliseconds.
+func Limit(d time.Duration) string { return fmt.Sprint(d.Milliseconds(), " ms") }
 
 // MedianTime spells seconds as their median and its spread.
 func MedianTime(seconds stats.Sample) string {

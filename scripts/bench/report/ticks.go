@@ -17,7 +17,7 @@ func (most roundTicks) Ticks(low, high float64) (ticks []plot.Tick) {
 		value := float64(i) * step
 		label := strconv.FormatFloat(value, 'g', 4, 64)
 		if value >= 1000 {
-			label = Count(int(value))
+			label = strconv.FormatFloat(value/1000, 'g', 4, 64) + "k"
 		}
 		ticks = append(ticks, plot.Tick{Value: value, Label: label})
 	}

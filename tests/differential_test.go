@@ -1,0 +1,131 @@
+package tests
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+	"github.com/redis/go-redis/v9"
+
+	"kvolve/tests/rig"
+)
+
+// stage is one spec of the chain, and the prefixes that the clients use after it.
+type stage struct {
+	changes  []change
+	down     bool
+	prefixes string
+}
+
+var (
+	firstPrefixes = words("a: b: c: t: other:")
+	undoneSpec    = []change{{"d:", "e:", 2, 3, appending("4")}}
+	// The clients also go on using retired prefixes, wherever that cannot make two keys clash.
+	chain = []stage{
+		{changes: []change{{"a:", "a:", 0, 1, appending("1")}}, prefixes: "a: b: c: t: other:"},
+		{changes: []change{{"a:", "a:x:", 1, 2, appending("2")}}, prefixes: "a: a:x: b: c: t:"},
+		{changes: []change{{"b:", "c:", 0, 1, appending("3")}, {"c:", "b:", 0, 1, steps{}}}, prefixes: "a:x: b: c: t:"},
+		{changes: []change{{"t:", "", 0, 1, steps{}}}, prefixes: "- t: b: c: a:"},
+		{changes: []change{{"b:", "d:", 1, 2, reshaping}, {"b:1", "b:1", 0, 1, appending("5")}}, prefixes: "b: d: c: -"},
+		{changes: undoneSpec, prefixes: "e: c: a:x:"},
+		{changes: undoneSpec, down: true, prefixes: "d: c: a:x:"},
+		{changes: undoneSpec, prefixes: "d: e: -"},
+		{changes: []change{{"a:x:", "a:x:x:", 2, 3, reshaping}, {"e:", "f:", 3, 4, steps{}}}, prefixes: "a: a:x: a:x:x: f: e:"},
+	}
+)
+
+func (t *twins) enter(s stage) {
+	t.install(s.changes, s.down)
+	t.prefixes = words(s.prefixes)
+	if i := slices.Index(t.prefixes, "-"); i >= 0 {
+		t.prefixes[i] = ""
+	}
+}
+
+// runChain sends random commands between the specs. disturb is called now and then.
+func (t *twins) runChain(disturb func()) {
+	t.prefixes, t.numbers = firstPrefixes, 3
+	for _, db := range testedDatabases {
+		t.run("select " + db)
+		t.populate(0.8)
+	}
+	for _, s := range chain {
+		t.enter(s)
+		// Short stages leave keys several updates behind.
+		for range pick(t.Rand, []int{0, 30, 150, 400}) {
+			if t.run(pick(t.Rand, templates)); t.IntN(150) == 0 {
+				disturb()
+			}
+		}
+		if t.IntN(30) == 0 {
+			t.run(pick(t.Rand, []string{"flushdb", "flushall"}))
+		}
+		t.populate(0.1)
+	}
+	t.finish()
+	Expect(t.lazy.Count("kvolve_migrated_keys")).To(BeNumerically(">", 20))
+}
+
+var _ = Describe("A lazily migrated server against an eagerly migrated one", func() {
+	It("has a template or an excuse for every command with keys", func() {
+		flags, withKeys := commandTable(rig.StartPlain().ConnectWith(redis.Options{Protocol: 2}))
+		Expect(len(withKeys)).To(BeNumerically(">=", 184))
+		covered := map[string]bool{}
+		for _, template := range templates {
+			for command := range strings.SplitSeq(template, "; ") {
+				covered[nameIn(flags, words(command))] = true
+			}
+		}
+		Expect(slices.DeleteFunc(withKeys, func(name string) bool { return covered[name] || excused[name] != "" })).To(BeEmpty())
+	})
+
+	DescribeTable("answers alike when any command is the first to touch its keys", func(protocol int, stages ...[]change) {
+		t := startTwins(1, protocol, true, rig.Lazy)
+		for _, template := range templates {
+			t.run("flushall; select 0")
+			Eventually(t.lazy.Do).WithArguments("kvolve.reset").Should(Equal("OK"))
+			t.prefixes = []string{"a:"}
+			t.populate(1)
+			for _, changes := range stages {
+				t.install(changes, false)
+				t.prefixes = []string{changes[0].target}
+			}
+			t.run(template)
+			Expect(digests(t.lazyInspector)).To(Equal(digests(t.eagerInspector)), "after %s", template)
+			// With nothing left pending, the next round need not wait for the sweep's timer.
+			t.run("flushall")
+			t.lazy.Install(update("unused:", 0, 1, ""))
+		}
+	},
+		Entry("after a rename", 2, []change{{"a:", "b:", 0, 1, steps{}}}),
+		Entry("after a change of values", 3, []change{{"a:", "a:", 0, 1, appending("1")}}),
+		Entry("after both, and then a change of types", 3, []change{{"a:", "a:x:", 0, 1, appending("1")}}, []change{{"a:x:", "", 1, 2, reshaping}}),
+	)
+
+	for seed := range uint64(seedsToRun) {
+		protocol := 2 + int(seed%2)
+
+		It(fmt.Sprintf("answers random commands alike with no sweep (seed %d)", seed), func() {
+			t := startTwins(seed, protocol, false, rig.Lazy)
+			t.runChain(func() { t.lazy.Must("debug", "reload") })
+		})
+
+		It(fmt.Sprintf("answers alike with the sweep running (seed %d)", seed), func() {
+			t := startTwins(1000+seed, protocol, false, "kvolve.sweep-percent 1")
+			t.runChain(func() {})
+		})
+
+		It(fmt.Sprintf("answers alike on a replica, and from its AOF (seed %d)", seed), func() {
+			t := startTwins(2000+seed, protocol, true, fmt.Sprint("kvolve.sweep-percent ", seed/2%2), "appendonly yes")
+			t.runChain(func() {
+				if t.IntN(2) == 0 {
+					t.lazy.Must("debug", "loadaof")
+				} else {
+					t.lazy.Do("bgrewriteaof")
+				}
+			})
+		})
+	}
+})

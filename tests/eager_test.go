@@ -1,0 +1,222 @@
+package tests
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	. "github.com/onsi/gomega"
+
+	"kvolve/tests/rig"
+)
+
+// This file is the reference that the module is compared with: it migrates a
+// plain server at once, with ordinary commands, and shares no code with the module.
+
+var testedDatabases = []string{"0", "1", "15"}
+
+// stored is a key's whole state.
+type stored struct {
+	Kind string
+	// Items are a string's value, the elements or members, or pairs of field
+	// and value, or of member and score.
+	Items       []string
+	ExpireAt    string
+	FieldExpiry []string
+}
+
+func sortedPairs(items []string) (sorted []string) {
+	for _, pair := range slices.SortedFunc(slices.Chunk(items, 2), slices.Compare[[]string]) {
+		sorted = append(sorted, pair...)
+	}
+	return sorted
+}
+
+// load needs a RESP2 connection.
+func load(c rig.Conn, key string, fieldsExpire bool) stored {
+	head := c.Pipeline([]string{"type", key}, []string{"pexpiretime", key})
+	s := stored{Kind: head[0], ExpireAt: head[1]}
+	switch s.Kind {
+	case "string":
+		s.Items = []string{c.Do("get", key)}
+	case "list":
+		s.Items = c.Strings("lrange", key, "0", "-1")
+	case "set":
+		s.Items = slices.Sorted(slices.Values(c.Strings("smembers", key)))
+	case "zset":
+		s.Items = c.Strings("zrange", key, "0", "-1", "withscores")
+	case "hash":
+		s.Items = sortedPairs(c.Strings("hgetall", key))
+		for i := 0; fieldsExpire && i < len(s.Items); i += 2 {
+			s.FieldExpiry = append(s.FieldExpiry, c.Strings("hpexpiretime", key, "fields", "1", s.Items[i])...)
+		}
+	case "vectorset":
+		s.Items = slices.Sorted(slices.Values(c.Strings("vrandmember", key, "1000")))
+	default:
+		s.Items = []string{c.Do("xrange", key, "-", "+"), c.Do("xpending", key, "g")}
+	}
+	return s
+}
+
+// writeCommands has the types that steps can change.
+var writeCommands = map[string]string{"string": "set", "list": "rpush", "set": "sadd", "hash": "hset", "zset": "zadd"}
+
+func (s stored) save(c rig.Conn, key string) {
+	var commands [][]string
+	if write := writeCommands[s.Kind]; write != "" {
+		if s.Kind == "zset" {
+			slices.Reverse(s.Items)
+		}
+		commands = append(commands, []string{"del", key})
+		if len(s.Items) > 0 {
+			commands = append(commands, append([]string{write, key}, s.Items...))
+		}
+	}
+	for i, at := range s.FieldExpiry {
+		if at != "-1" {
+			commands = append(commands, []string{"hpexpireat", key, at, "fields", "1", s.Items[2*i]})
+		}
+	}
+	if s.ExpireAt != "-1" {
+		commands = append(commands, []string{"pexpireat", key, s.ExpireAt})
+	}
+	Expect(c.Pipeline(commands...)).NotTo(ContainElement(HavePrefix("-")))
+}
+
+// digests is a quicker contents. It touches every key.
+func digests(c rig.Conn) (all []string) {
+	for _, db := range testedDatabases {
+		c.Must("select", db)
+		keys := slices.Sorted(slices.Values(c.Strings("keys", "*")))
+		var commands [][]string
+		for _, key := range keys {
+			commands = append(commands, []string{"pexpiretime", key}, []string{"debug", "digest-value", key})
+		}
+		all = slices.Concat(all, keys, c.Pipeline(commands...))
+	}
+	return all
+}
+
+// contents returns every key of the tested databases. It needs a RESP2 connection.
+func contents(c rig.Conn) map[string]stored {
+	all, fieldsExpire := map[string]stored{}, c.Has("hpexpiretime")
+	for _, db := range testedDatabases {
+		c.Must("select", db)
+		for _, key := range c.Strings("keys", "*") {
+			all[db+" "+key] = load(c, key, fieldsExpire)
+		}
+	}
+	return all
+}
+
+// change is a rule of an update, for the module and for the reference.
+type change struct {
+	prefix, target string
+	from, to       int
+	steps          steps
+}
+
+// steps is one transformation, in a spec's words and in Go.
+type steps struct {
+	up, down string
+	// apply and undo may be nil. installedAt is in Unix ms.
+	apply, undo func(name string, s *stored, installedAt int64)
+}
+
+func specOf(changes []change) string {
+	spec := "updates:\n"
+	for _, c := range changes {
+		spec += fmt.Sprintf("  - {prefix: %q, from: %d, to: %d, up: [%s], down: [%s]", c.prefix, c.from, c.to, c.steps.up, c.steps.down)
+		if c.target != c.prefix {
+			spec += fmt.Sprintf(", rename: %q", c.target)
+		}
+		spec += "}\n"
+	}
+	return spec
+}
+
+func reversed(changes []change) (undone []change) {
+	for _, c := range changes {
+		undone = append(undone, change{prefix: c.target, target: c.prefix, steps: steps{apply: c.steps.undo}})
+	}
+	return undone
+}
+
+func migrateEagerly(c rig.Conn, changes []change, installedAt int64) {
+	changes = slices.SortedFunc(slices.Values(changes), func(a, b change) int { return len(b.prefix) - len(a.prefix) })
+	fieldsExpire := c.Has("hpexpiretime")
+	for _, db := range testedDatabases {
+		c.Must("select", db)
+		var arrivals [][]string
+		for _, key := range c.Strings("keys", "*") {
+			i := slices.IndexFunc(changes, func(c change) bool { return strings.HasPrefix(key, c.prefix) })
+			if i < 0 {
+				continue
+			}
+			if apply := changes[i].steps.apply; apply != nil {
+				s := load(c, key, fieldsExpire)
+				apply(key, &s, installedAt)
+				s.save(c, key)
+			}
+			if c.Do("rename", key, "parked "+key) == "OK" {
+				arrivals = append(arrivals, []string{"renamenx", "parked " + key, changes[i].target + key[len(changes[i].prefix):]})
+			}
+		}
+		Expect(c.Pipeline(arrivals...)).NotTo(ContainElement("0"), "the test's own updates make two keys clash")
+	}
+}
+
+func (s *stored) edit(first, stride int, edit func(string) string) {
+	for i := first; i < len(s.Items); i += stride {
+		s.Items[i] = edit(s.Items[i])
+	}
+}
+
+func (s *stored) editAll(name string, edit func(string) string, addToScores float64) {
+	switch {
+	case s.Kind == "hash":
+		s.edit(1, 2, edit)
+	case s.Kind == "zset":
+		s.edit(1, 2, func(score string) string {
+			n, _ := strconv.ParseFloat(score, 64)
+			return strconv.FormatFloat(n+addToScores, 'g', -1, 64)
+		})
+	case s.Kind == "list" || s.Kind == "set" || s.Kind == "string" && !strings.HasSuffix(name, "H"):
+		s.edit(0, 1, edit)
+	}
+}
+
+func everyType(edit, score string) string {
+	return fmt.Sprintf(`{type: string, match: "*[^H]", jq: '%[1]s'}, {type: hash, jq: 'map_values(%[1]s)'}, {type: list, jq: 'map(%[1]s)'}, `+
+		`{type: set, jq: 'map(%[1]s)'}, {type: zset, jq: 'map_values(%[2]s)'}`, edit, score)
+}
+
+// appending changes every type but streams and HyperLogLogs, and can be undone exactly.
+func appending(digit string) steps {
+	return steps{
+		up: everyType(`. + "`+digit+`"`, ". + 1"), down: everyType(`rtrimstr("`+digit+`")`, ". - 1"),
+		apply: func(name string, s *stored, _ int64) { s.editAll(name, func(v string) string { return v + digit }, 1) },
+		undo: func(name string, s *stored, _ int64) {
+			s.editAll(name, func(v string) string { return strings.TrimSuffix(v, digit) }, -1)
+		},
+	}
+}
+
+// reshaping changes types, drops keys and adds expiries.
+var reshaping = steps{
+	up: `{match: "*1l", type: list, jq: ., as: set}, {match: "*1s", type: string, jq: '[., $key]', as: list}, ` +
+		`{match: "*0?", type: list, jq: 'if length % 2 == 0 then drop else . end'}, {match: "*[hx]", ttl: 1000h}`,
+	apply: func(name string, s *stored, installedAt int64) {
+		switch {
+		case strings.HasSuffix(name, "1l") && s.Kind == "list":
+			s.Kind = "set"
+		case strings.HasSuffix(name, "1s") && s.Kind == "string":
+			s.Kind, s.Items = "list", append(s.Items, name)
+		case name[len(name)-2] == '0' && s.Kind == "list" && len(s.Items)%2 == 0:
+			s.Items = nil
+		case strings.ContainsAny(name[len(name)-1:], "hx") && s.ExpireAt == "-1":
+			s.ExpireAt = strconv.FormatInt(installedAt+1000*3600*1000, 10)
+		}
+	},
+}

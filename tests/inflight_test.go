@@ -1,0 +1,97 @@
+package tests
+
+import (
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"kvolve/tests/rig"
+)
+
+var _ = Describe("A command that is under way when an update lands", func() {
+	var n *rig.Node
+	var c rig.Conn
+	BeforeEach(func() {
+		n = rig.Start(rig.Lazy)
+		c = n.Connect()
+		send(n.Conn, "set a:1 x; set a:2 y")
+	})
+
+	It("is discarded with its open transaction", func() {
+		other := n.Connect()
+		send(c, "multi; append a:1 +")
+		send(other, "multi")
+		n.Install(exclaimA)
+		Expect(send(other, "get a:2; exec")).To(Equal([]string{"QUEUED", "[y!]"}))
+		Expect(c.Do("exec")).To(failWith("EXECABORT"))
+		Expect(send(c, "multi; append a:1 +; exec; get a:1")).To(Equal([]string{"OK", "QUEUED", "[3]", "x!+"}))
+	})
+
+	It("does not doom the client's next transaction", func() {
+		send(c, "multi; get a:1")
+		n.Install(exclaimA)
+		Expect(send(c, "discard; multi; get a:1; exec")).To(Equal([]string{"OK", "OK", "QUEUED", "[x!]"}))
+	})
+
+	It("counts the update as a change to a watched key", func() {
+		bystander := n.Connect()
+		send(c, "watch a:1; get a:1")
+		send(bystander, "watch other")
+		n.Install(exclaimA)
+		Expect(send(c, "multi; set a:1 stale; exec; get a:1")).To(Equal([]string{"OK", "QUEUED", rig.Nil, "x!"}))
+		Expect(send(bystander, "multi; get a:2; exec")[2]).To(Equal("[y!]"))
+	})
+
+	It("does not count a later migration as one", func() {
+		n.Install(exclaimAToB)
+		c.Must("watch", "b:1")
+		n.Sweep()
+		Expect(send(c, "multi; get b:1; exec")[2]).To(Equal("[x!]"))
+	})
+
+	It("is woken by a list that gets the name it waits for", func() {
+		n.Must("rpush", "a:jobs", "job")
+		popped := c.Background("blmpop", "0", "1", "b:jobs", "left")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Install(update("a:", 0, 1, `rename: "b:", up: [{type: list, jq: "map(ascii_upcase)"}]`))
+		Eventually(popped).Should(Receive(Equal("[b:jobs [JOB]]")))
+	})
+
+	It("pushes onto the migrated list", func() {
+		n.Must("rpush", "a:done", "old")
+		moved := c.Background("blmove", "inbox", "a:done", "left", "right", "0")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Install(update("a:", 0, 1, `up: [{type: list, jq: "map(ascii_upcase)"}]`))
+		n.Must("rpush", "inbox", "new")
+		Eventually(moved).Should(Receive(Equal("new")))
+		Expect(n.Do("lrange", "a:done", "0", "-1")).To(Equal("[OLD new]"))
+	})
+
+	It("does not push onto a list that failed", func() {
+		n.Must("rpush", "a:done", "old")
+		moved := c.Background("blmove", "inbox", "a:done", "left", "right", "0")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Install(update("a:", 0, 1, `up: [{type: list, jq: "map(tonumber)"}]`))
+		n.Must("rpush", "inbox", "new")
+		Eventually(moved).Should(Receive(Equal(rig.Nil)))
+		Expect(n.Do("llen", "inbox")).To(Equal("1"))
+	})
+
+	It("meets no stale key after it was postponed behind the update", func() {
+		installer := n.Connect()
+		installer.Must("ping")
+		n.Must("client", "pause", "60000", "write")
+		installed := installer.Background("kvolve.update", exclaimA)
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		appended := c.Background("append", "a:1", "+")
+		Eventually(blockedClients(n.Conn)).Should(Equal(2))
+		n.Must("client", "unpause")
+		Eventually(appended).Should(Receive())
+		if reply := <-installed; reply == "OK" {
+			Expect(n.Do("get", "a:1")).To(Equal("x!+"))
+		} else {
+			Expect(reply).To(failWith("TRYAGAIN"))
+			n.Install(exclaimA)
+			Expect(n.Do("get", "a:1")).To(Equal("x+!"))
+		}
+	})
+})

@@ -1,0 +1,221 @@
+package tests
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"kvolve/tests/rig"
+	"kvolve/tests/server"
+)
+
+const halfwayKeys = 200
+
+// goHalfway leaves exclaimAToB with every second key migrated, and a new key under each prefix.
+func goHalfway(n *rig.Node) {
+	GinkgoHelper()
+	n.Fill("a:", halfwayKeys, "x")
+	n.Install(exclaimAToB)
+	var commands [][]string
+	for i := 0; i < halfwayKeys; i += 2 {
+		commands = append(commands, words(fmt.Sprint("get b:", i)))
+	}
+	Expect(n.Pipeline(commands...)).To(HaveEach("x!"))
+	send(n.Conn, "set a:new fresh; set b:new fresh")
+}
+
+// expectMigrated reads the keys of goHalfway.
+func expectMigrated(c rig.Conn) {
+	GinkgoHelper()
+	Expect(c.Do("mget", "a:new", "b:new", "a:1")).To(Equal("[fresh fresh (nil)]"))
+	var commands [][]string
+	for i := range halfwayKeys {
+		commands = append(commands, words(fmt.Sprint("get b:", i)))
+	}
+	Expect(c.Pipeline(commands...)).To(HaveEach("x!"))
+	Expect(c.Do("dbsize")).To(Equal(strconv.Itoa(halfwayKeys + 2)))
+}
+
+func editFile(path string, edit func([]byte) []byte) {
+	GinkgoHelper()
+	Expect(os.WriteFile(path, edit([]byte(rig.Read(path))), 0o600)).To(Succeed())
+}
+
+func lastAOF(n *rig.Node) string {
+	GinkgoHelper()
+	files, _ := filepath.Glob(n.File("appendonlydir/*.incr.aof"))
+	Expect(files).To(HaveLen(1))
+	return files[0]
+}
+
+func editLastAOF(n *rig.Node, edit func([]byte) []byte) { editFile(lastAOF(n), edit) }
+
+func awaitChild(n *rig.Node) {
+	GinkgoHelper()
+	Eventually(n.Do).WithArguments("info", "persistence").Should(And(
+		ContainSubstring("rdb_bgsave_in_progress:0"), ContainSubstring("aof_rewrite_in_progress:0"), ContainSubstring("aof_rewrite_scheduled:0")))
+	Expect(n.Do("info", "persistence")).NotTo(ContainSubstring("status:err"))
+}
+
+// auxFieldID is how an RDB file names the module type kvolve-db in a format version.
+func auxFieldID(version uint64) []byte {
+	const letters = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
+	var id uint64
+	for _, letter := range []byte("kvolve-db") {
+		id = id<<6 | uint64(bytes.IndexByte([]byte(letters), letter))
+	}
+	return binary.BigEndian.AppendUint64(nil, id<<10|version)
+}
+
+var _ = Describe("An RDB file", func() {
+	DescribeTable("lets the migration go on where it was", func(save string) {
+		n := rig.Start(rig.Lazy)
+		goHalfway(n)
+		info := n.Do("info", "kvolve")
+		n.Must(words(save)...)
+		awaitChild(n)
+		n.Restart()
+		Expect(n.Do("info", "kvolve")).To(Equal(info))
+		Expect(n.Connect().Do("kvolve.connect", "a:", "0")).To(failWith("WRONGVERSION"))
+		expectMigrated(n.Conn)
+	}, Entry(nil, "save"), Entry(nil, "bgsave"), Entry(nil, "debug reload"))
+
+	It("carries the plugin", func() {
+		n := rig.Start(rig.Lazy, rig.Plugins)
+		n.Fill("order:", 2, oldOrder)
+		n.Install(example("orders-plugin/001-discount.yaml"), ordersPlugin()...)
+		send(n.Conn, "get order:0; bgsave")
+		awaitChild(n)
+		n.Restart()
+		Expect(send(n.Conn, "get order:0; get order:1")).To(HaveEach(newOrder))
+	})
+
+	It("is saved by a forked child while the sweep allocates", func() {
+		n := rig.Start("kvolve.sweep-percent 50")
+		n.Fill("a:", 30000, "x")
+		n.Install(exclaimA)
+		for range 6 {
+			n.Must("bgsave")
+			awaitChild(n)
+		}
+		n.Restart()
+		n.Sweep()
+		Expect(n.Do("eval", "for i = 0, 29999 do assert(redis.call('get', 'a:' .. i) == 'x!') end", "0")).To(Equal(rig.Nil))
+	})
+
+	It("keeps the versions after the end", func() {
+		n := rig.Start(rig.Lazy)
+		goHalfway(n)
+		n.Sweep()
+		n.Must("save")
+		n.Restart()
+		Expect(n.Status("b:")).To(And(HaveKeyWithValue("version", "1"), HaveKeyWithValue("state", "done")))
+		expectMigrated(n.Conn)
+	})
+
+	It("loads without the module if no update was ever installed", func() {
+		n := rig.Start()
+		send(n.Conn, "set a:1 x; save")
+		n.Plain = true
+		n.Restart()
+		Expect(n.Do("get", "a:1")).To(Equal("x"))
+	})
+
+	DescribeTable("stops the load", func(message string, edit func([]byte) []byte) {
+		n := rig.Start(rig.Lazy, "rdbcompression no", "rdbchecksum no")
+		goHalfway(n)
+		n.Must("save")
+		n.Crash()
+		editFile(n.File("dump.rdb"), edit)
+		Expect(n.Run()).To(MatchError(ContainSubstring(message)))
+	},
+		Entry("if its field is newer", "format 2 and this build reads up to 1", func(rdb []byte) []byte { return bytes.Replace(rdb, auxFieldID(1), auxFieldID(2), 1) }),
+		Entry("if a step is damaged", "damaged", func(rdb []byte) []byte { return bytes.Replace(rdb, []byte(`. + "!"`), []byte(`. + "?"`), 1) }),
+		Entry("if it is cut short", "damaged", func(rdb []byte) []byte { return rdb[:bytes.Index(rdb, auxFieldID(1))+600] }),
+	)
+})
+
+var _ = Describe("The AOF", func() {
+	var n *rig.Node
+	BeforeEach(func() { n = rig.Start(rig.Lazy, rig.AOF) })
+
+	It("replays a migration that is halfway, and one that has ended", func() {
+		goHalfway(n)
+		info := n.Do("info", "kvolve")
+		n.Restart()
+		Expect(n.Do("info", "kvolve")).To(Equal(info))
+		n.Sweep()
+		digest := n.Do("debug", "digest")
+		n.Restart()
+		Expect(n.Do("debug", "digest")).To(Equal(digest))
+		Expect(n.Pending()).To(BeZero())
+		expectMigrated(n.Conn)
+	})
+
+	It("is rewritten halfway", func() {
+		goHalfway(n)
+		send(n.Conn, "bgrewriteaof; get b:1; del b:3; set b:3 x!")
+		awaitChild(n)
+		n.Must("get", "b:5")
+		n.Restart()
+		expectMigrated(n.Conn)
+	})
+
+	It("gives all of an update and of a key, or none, wherever its tail is cut", func() {
+		send(n.Conn, "set a:1 x; set a:2 x px 9999999; set a:3 x")
+		start := len(rig.Read(lastAOF(n)))
+		n.Install(exclaimAToB)
+		send(n.Conn, "get b:1; set b:2 x!")
+		n.Sweep()
+		whole := []byte(rig.Read(lastAOF(n)))
+		outcomes := map[string]bool{}
+		for cut := start; cut < len(whole); cut += 3 {
+			n.Must("config", "set", "appendfsync", "no")
+			editLastAOF(n, func([]byte) []byte { return slices.Clone(whole[:cut]) })
+			n.Must("debug", "loadaof")
+			outcomes[n.Do("mget", "a:1", "a:2", "a:3", "b:1", "b:2", "b:3")+n.Do("dbsize")] = true
+		}
+		Expect(outcomes).To(Equal(map[string]bool{"[x x x (nil) (nil) (nil)]3": true, "[(nil) (nil) (nil) x! x! x!]3": true}))
+	})
+
+	It("survives kill -9 all through a sweep", func() {
+		const keys = 20000
+		n.Config = []string{"kvolve.sweep-percent 30", "appendonly yes", "appendfsync no"}
+		n.Restart()
+		n.Fill("a:", keys, "x")
+		n.Install(exclaimAToB)
+		for share := 1; share < 6; share++ {
+			Eventually(n.Count).WithArguments("kvolve_migrated_keys").Should(BeNumerically(">", share*keys/6))
+			n.Restart()
+		}
+		n.Sweep()
+		Expect(n.Count("kvolve_migrated_keys")).To(Equal(keys))
+		Expect(n.Do("eval", "for i = 0, ARGV[1] - 1 do assert(redis.call('get', 'b:' .. i) == 'x!') end", "0", strconv.Itoa(keys))).To(Equal(rig.Nil))
+	})
+
+	It("keeps its preamble", func() {
+		Expect(n.Do("config", "set", "hz", "20", "AOF-use-rdb-preamble", "NO")).To(failWith("ERR", "aof-use-rdb-preamble yes"))
+		Expect(send(n.Conn, "multi; config set aof-use-rdb-preamble no; exec")[2]).To(ContainSubstring("aof-use-rdb-preamble yes"))
+		Expect(n.Do("config", "get", "aof-use-rdb-preamble", "hz")).To(Equal("{aof-use-rdb-preamble:yes hz:10}"))
+		Expect(n.Do("config", "set", "aof-use-rdb-preamble", "yes")).To(Equal("OK"))
+	})
+})
+
+// The files under testdata were written by the release that introduced their format. Never change them.
+var _ = DescribeTable("What format 1 stored opens whole", func(config string) {
+	n := rig.Prepare(server.Options{Config: []string{rig.Lazy, config}})
+	Expect(os.CopyFS(n.Dir, os.DirFS("testdata/format1"))).To(Succeed())
+	n.Up()
+	Expect(n.Count("kvolve_tagged_keys")).To(Equal(7))
+	Expect(send(n.Conn, "mget b:done b:stale a:new; hget b:hash f; lrange b:list 0 -1; smembers b:set; zscore b:zset m; pexpiretime b:done; get c:1")).
+		To(Equal([]string{"[x! x! fresh]", "x!", "[x!]", "[x!]", "2", "4102444800123", "x"}))
+	Expect(n.Connect().Do("kvolve.connect", "b:", "1", "c:", "0")).To(Equal("OK"))
+	n.Sweep()
+}, Entry("as an RDB file", "appendonly no"), Entry("as an AOF", "appendonly yes"))

@@ -55,7 +55,8 @@ func rootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate(versionLine() + "\n")
-	root.AddCommand(newCommand(), checkCommand(), pluginCommand(), versionCommand())
+	root.AddCommand(newCommand(), checkCommand(), planCommand(), applyCommand(), statusCommand(),
+		failuresCommand(), rollbackCommand(), pluginCommand(), versionCommand())
 	return root
 }
 

@@ -1,0 +1,153 @@
+package rehearsal
+
+import (
+	"fmt"
+	"slices"
+
+	"kvolve/cmd/kvolve/internal/remote"
+	"kvolve/cmd/kvolve/internal/show"
+	"kvolve/cmd/kvolve/internal/specs"
+	"kvolve/module/slot"
+)
+
+// maxExamples bounds every list of keys in a result.
+const maxExamples = 3
+
+// Conflicts are the keys that cannot get their new names.
+type Conflicts struct {
+	Clashes     Renames `json:"clashes"`
+	SlotChanges Renames `json:"slot_changes"`
+}
+
+// Renames counts keys, and keeps the first few.
+type Renames struct {
+	Count    int64             `json:"count"`
+	Examples show.List[Rename] `json:"examples"`
+}
+
+// Rename is a key with the name that it would get.
+type Rename struct {
+	show.Key
+	NewName show.Text `json:"new_key"`
+}
+
+func (r *Renames) add(db int, name, newName string) {
+	if r.Count++; len(r.Examples) < maxExamples {
+		r.Examples = append(r.Examples, Rename{show.NewKey(db, name), show.Text(newName)})
+	}
+}
+
+func (r Renames) lines(problem string) (lines []string) {
+	if r.Count > 0 {
+		lines = append(lines, show.Count(r.Count, "key")+" "+problem)
+	}
+	for _, example := range r.Examples {
+		lines = append(lines, fmt.Sprintf("  %v -> %s", example.Key, show.Name(example.NewName)))
+	}
+	return lines
+}
+
+// Lines describes the conflicts. It is empty if there are none.
+func (c *Conflicts) Lines() []string {
+	return slices.Concat(
+		c.Clashes.lines("would clash; delete or rename either key of each pair"),
+		c.SlotChanges.lines("would change slot; each needs a {hash tag} that the rename keeps"))
+}
+
+// FindConflicts scans the routes that rename keys.
+func FindConflicts(routes []*Route) (map[*specs.File]*Conflicts, error) {
+	found := map[*specs.File]*Conflicts{}
+	renaming := slices.DeleteFunc(slices.Clone(routes), func(r *Route) bool { return len(r.end().Aliases) == 0 })
+	return found, walk(renaming, func(route *Route, keyspace remote.Keyspace) visitor {
+		return conflictFinder{route, keyspace, func(h hop) *Conflicts {
+			if found[h.leg.File] == nil {
+				found[h.leg.File] = &Conflicts{}
+			}
+			return found[h.leg.File]
+		}}
+	})
+}
+
+// conflictFinder remembers no names. For each new one it works out which other keys
+// would end up with it too, and asks the server whether they exist.
+type conflictFinder struct {
+	*Route
+	keyspace remote.Keyspace
+	tally    func(hop) *Conflicts
+}
+
+// claim is a key's rename, and a key that would have the same name after it.
+type claim struct {
+	hop
+	name, rival string
+}
+
+func (conflictFinder) finish() {}
+
+func (f conflictFinder) visit(names []string) error {
+	var claims []claim
+	for _, name := range names {
+		claims = append(claims, f.claims(name)...)
+	}
+	rivals := make([]string, len(claims))
+	for i, c := range claims {
+		rivals[i] = c.rival
+	}
+	exist, err := f.keyspace.Exist(rivals)
+	counted := map[string]bool{}
+	for i, c := range claims {
+		if err != nil || !exist[i] || counted[c.name] {
+			continue
+		}
+		if counted[c.name], err = f.bothSurvive(c); counted[c.name] {
+			f.tally(c.hop).Clashes.add(f.keyspace.DB, c.name, c.to)
+		}
+	}
+	return err
+}
+
+// claims also counts a change of slot, which takes no look-up.
+func (f conflictFinder) claims(name string) (claims []claim) {
+	for _, h := range f.allHops(name) {
+		if h.from == h.to {
+			continue
+		}
+		if f.Cluster && !slot.Same(h.from, h.to) {
+			f.tally(h).SlotChanges.add(f.keyspace.DB, name, h.to)
+			break
+		}
+		for _, rival := range append(h.leg.After.OlderNames(h.to), h.to) {
+			// A key that holds the name now is no rival if it is itself renamed away.
+			arrives := h.leg.After.Path(rival, f.start.Epoch()).Final == h.to
+			if arrives && rival != name && (!f.Cluster || slot.Same(name, rival)) {
+				claims = append(claims, claim{h, name, rival})
+			}
+		}
+	}
+	return claims
+}
+
+// bothSurvive reports whether no step deletes either key before they meet.
+func (f conflictFinder) bothSurvive(c claim) (bool, error) {
+	for _, name := range []string{c.name, c.rival} {
+		if deleted, err := f.deleted(name, f.hops(name, c.leg)); deleted || err != nil {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+func (f conflictFinder) deleted(name string, hops []hop) (bool, error) {
+	if !slices.ContainsFunc(hops, func(h hop) bool { return h.pipeline().UsesDrop(h.from) }) {
+		return false, nil
+	}
+	keys, err := f.keyspace.Inspect([]string{name})
+	if err == nil && readsValue(keys[0], hops) {
+		err = f.keyspace.Read(keys, f.limits.MaxValueBytes)
+	}
+	if err != nil || !keys[0].Readable() {
+		return keys[0].Gone, err
+	}
+	passages := f.run(keys[0], hops)
+	return passages[len(passages)-1].after.Dropped, nil
+}

@@ -1,0 +1,82 @@
+package remote
+
+import (
+	"slices"
+
+	"kvolve/module/catalog"
+	"kvolve/transformers"
+)
+
+// Standing is how far one server has come with a spec, or with its rollback.
+type Standing int
+
+// The standings.
+const (
+	// Due means that it has not begun.
+	Due Standing = iota
+	Pending
+	Finished
+	// Moot is a rollback of a spec that the server never had.
+	Moot
+)
+
+// Standing says where a spec stands, or with down its rollback. It goes by prefixes and
+// versions, and leaves it to the server to notice edited steps.
+func (s Status) Standing(spec *transformers.Spec, down bool) Standing {
+	events := s.EventsOf(spec, down)
+	switch {
+	case slices.ContainsFunc(events, func(e Event) bool { return e.State != Done }):
+		return Pending
+	case len(events) > 0:
+		return Finished
+	case down && len(s.EventsOf(spec, false)) == 0:
+		return Moot
+	}
+	return Due
+}
+
+// EventsOf returns what carries out a spec, or with down its rollback, if that is in force.
+func (s Status) EventsOf(spec *transformers.Spec, down bool) (found []Event) {
+	events := s.Events()
+	for _, update := range spec.Updates {
+		for _, e := range slices.Backward(events) {
+			installs := e.Action == Install && e.Prefix == update.Prefix && e.From == update.From && e.To == update.To
+			undoes := e.Action == Rollback && e.Target() == update.Prefix && e.From == update.To && e.To == update.From
+			if installs && !down || undoes && down {
+				found = append(found, e)
+			}
+			if installs || undoes {
+				break
+			}
+		}
+	}
+	return found
+}
+
+// Catalog rebuilds the server's versions. It has no steps and nothing pending, because
+// to a client every key has been through every installed update.
+func (s Status) Catalog() (*catalog.Catalog, error) {
+	var installed []*transformers.Spec
+	var epoch int64
+	for _, e := range s.Events() {
+		if e.Action != Install || e.State == RolledBack {
+			continue
+		}
+		if e.Epoch != epoch {
+			installed, epoch = append(installed, &transformers.Spec{}), e.Epoch
+		}
+		spec := installed[len(installed)-1]
+		spec.Updates = append(spec.Updates, transformers.Update{
+			Prefix: e.Prefix, From: e.From, To: e.To, Renames: e.Rename != nil, Rename: e.Target(), Compatible: e.Compatible,
+		})
+	}
+	versions := &catalog.Catalog{}
+	for _, spec := range installed {
+		next, err := versions.Apply(catalog.Request{Spec: spec})
+		if err != nil {
+			return nil, err
+		}
+		versions = next.Settle(func(*catalog.Rule) bool { return false })
+	}
+	return versions, nil
+}

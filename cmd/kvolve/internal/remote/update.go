@@ -1,0 +1,72 @@
+package remote
+
+import (
+	"maps"
+	"slices"
+	"time"
+)
+
+// Request is one KVOLVE.UPDATE.
+type Request struct {
+	Spec          []byte
+	Plugins       map[string][]byte
+	Replace, Down bool
+}
+
+// Action is what a request does on one server.
+type Action string
+
+// The actions.
+const (
+	None     Action = "none"
+	Install  Action = "install"
+	Replace  Action = "replace"
+	Rollback Action = "rollback"
+)
+
+// Effect is what a request would do.
+type Effect struct {
+	Action Action
+	// Closes has the name of each connection that would be closed, or "" where none is known.
+	Closes []string
+}
+
+const (
+	tryAgainFor   = 10 * time.Second
+	tryAgainEvery = 20 * time.Millisecond
+)
+
+// Explain has the server validate a request, and changes nothing.
+func (n *Node) Explain(request Request) (Effect, error) {
+	reply, err := n.update(request, "dryrun", "explain")
+	fields := recordOf(reply)
+	effect := Effect{Action(fields.text("action")), make([]string, fields.number("closes"))}
+	for i, connection := range records(fields["connections"]) {
+		effect.Closes[i] = connection.text("name")
+	}
+	return effect, err
+}
+
+// Update carries a request out.
+func (n *Node) Update(request Request) error {
+	_, err := n.update(request)
+	return err
+}
+
+func (n *Node) update(request Request, options ...any) (any, error) {
+	args := append([]any{"kvolve.update", request.Spec}, options...)
+	if request.Replace {
+		args = append(args, "replace")
+	}
+	if request.Down {
+		args = append(args, "down")
+	}
+	for _, name := range slices.Sorted(maps.Keys(request.Plugins)) {
+		args = append(args, "plugin", name, request.Plugins[name])
+	}
+	for deadline := time.Now().Add(tryAgainFor); ; time.Sleep(tryAgainEvery) {
+		if reply, err := n.do(args...); Code(err) != "TRYAGAIN" || time.Now().After(deadline) {
+			return reply, err
+		}
+	}
+}

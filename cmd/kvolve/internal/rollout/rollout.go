@@ -1,0 +1,171 @@
+// Package rollout installs specs, or their rollbacks, on every primary.
+//
+// Each primary is asked where it stands, and is sent only what it lacks. So a run
+// that was cut short is finished by the next, and a new shard catches up.
+package rollout
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"kvolve/cmd/kvolve/internal/rehearsal"
+	"kvolve/cmd/kvolve/internal/remote"
+	"kvolve/cmd/kvolve/internal/specs"
+	"kvolve/module/catalog"
+)
+
+// Rollout is one run over some specs.
+type Rollout struct {
+	Deployment *remote.Deployment
+	Files      []*specs.File
+	// Replace swaps the steps of what is pending. What is due is installed as usual.
+	Replace bool
+	Down    bool
+}
+
+// Change is what one primary has agreed to do with a spec.
+type Change struct {
+	Node *remote.Node
+	remote.Effect
+	request remote.Request
+}
+
+// Run checks all that it can before it changes anything, and then takes the specs in order.
+// It reports each one that is through.
+func (r Rollout) Run(report func(*specs.File, []Change)) error {
+	if err := r.preflight(); err != nil {
+		return err
+	}
+	for _, file := range r.Files {
+		changes, err := r.Validate(file)
+		if err == nil {
+			err = commit(changes)
+		}
+		if err != nil {
+			return file.Blame(err)
+		}
+		report(file, changes)
+	}
+	return nil
+}
+
+func commit(changes []Change) error {
+	for i, change := range changes {
+		err := change.Node.Update(change.request)
+		if err != nil && i > 0 {
+			return fmt.Errorf("%w\n%d of %d primaries have the change. Run this again to finish", err, i, len(changes))
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Validate has every primary check a spec, and returns those that it would change.
+func (r Rollout) Validate(file *specs.File) (changes []Change, err error) {
+	var finishedRefusal error
+	var known, accepted bool
+	for _, node := range r.Deployment.Primaries {
+		standing, change, err := r.validateOn(node, file)
+		known = known || standing != remote.Moot
+		switch {
+		case remote.Code(err) == "ERR" && standing == remote.Finished:
+			finishedRefusal = err
+		case err != nil:
+			return nil, err
+		case standing == remote.Pending || standing == remote.Finished:
+			accepted = true
+		}
+		if err == nil && change.Action != remote.None {
+			changes = append(changes, change)
+		}
+	}
+	// A shard that had no failing key finishes with the old steps, and cannot take the mended ones.
+	if finishedRefusal != nil && !accepted {
+		return nil, finishedRefusal
+	}
+	if !known {
+		return nil, errors.New("this spec is not installed, so there is nothing to roll back")
+	}
+	return changes, nil
+}
+
+func (r Rollout) validateOn(node *remote.Node, file *specs.File) (standing remote.Standing, change Change, err error) {
+	status, err := node.Status()
+	change = Change{Node: node, Effect: remote.Effect{Action: remote.None}}
+	if standing = status.Standing(file.Spec, r.Down); err != nil || standing == remote.Moot {
+		return standing, change, err
+	}
+	if change.request, err = r.request(file, standing); err == nil {
+		change.Effect, err = node.Explain(change.request)
+	}
+	return standing, change, err
+}
+
+// request is what to send to a primary. A finished spec goes without its plugins,
+// which may have been rebuilt or removed since.
+func (r Rollout) request(file *specs.File, standing remote.Standing) (request remote.Request, err error) {
+	request = remote.Request{Spec: file.Source, Down: r.Down, Replace: r.Replace && standing == remote.Pending}
+	if standing != remote.Finished {
+		request.Plugins, err = file.Plugins(r.Down)
+	}
+	return request, err
+}
+
+// preflight finds the faults that a server could report only with the earlier specs
+// installed, and those that only a scan shows.
+func (r Rollout) preflight() error {
+	var routes []*rehearsal.Route
+	for _, node := range r.Deployment.Primaries {
+		route, err := r.route(node)
+		if err != nil {
+			return err
+		}
+		routes = append(routes, route)
+	}
+	conflicts, err := rehearsal.FindConflicts(routes)
+	for _, file := range r.Files {
+		if found := conflicts[file]; found != nil && err == nil {
+			return fmt.Errorf("%s: %s\nNothing was changed", file.Path, strings.Join(found.Lines(), "\n"))
+		}
+	}
+	return err
+}
+
+func (r Rollout) route(node *remote.Node) (*rehearsal.Route, error) {
+	status, err := node.Status()
+	if err != nil {
+		return nil, err
+	}
+	route, err := rehearsal.NewRoute(node, r.Deployment.Cluster, status)
+	if err != nil {
+		return nil, err
+	}
+	for _, file := range r.Files {
+		if err := r.extend(route, file, status); err != nil {
+			return nil, file.Blame(err)
+		}
+	}
+	return route, nil
+}
+
+func (r Rollout) extend(route *rehearsal.Route, file *specs.File, status remote.Status) error {
+	switch standing := status.Standing(file.Spec, false); {
+	case r.Down && standing == remote.Finished:
+		// Before that, a scan would migrate the very keys that a rollback leaves untouched.
+		if err := catalog.CheckReversible(file.Spec); err != nil {
+			return err
+		}
+		return route.AddRollback(file)
+	case r.Down || standing != remote.Due:
+		return nil
+	}
+	// The servers run the examples that need a plugin, so that none runs here.
+	if len(file.PluginFiles()) == 0 {
+		if err := file.Check(); err != nil {
+			return err
+		}
+	}
+	return route.Add(file, rehearsal.NoPlugins)
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"kvolve/cmd/kvolve/internal/rehearsal"
+	"kvolve/cmd/kvolve/internal/show"
+)
+
+func (r *planReport) print(w io.Writer) {
+	for _, spec := range r.Specs {
+		spec.print(w)
+	}
+	if len(r.Largest) > 0 {
+		fmt.Fprintln(w, "Estimated cost")
+		costTable(r.Cost).Print(w, "  ")
+		fmt.Fprintln(w)
+	}
+	for _, warning := range r.Warnings {
+		fmt.Fprintf(w, "Warning: %s.\n", warning)
+	}
+}
+
+func (s *plannedSpec) print(w io.Writer) {
+	var table show.Table
+	for _, update := range s.Updates {
+		update.addTo(&table)
+	}
+	if s.Installed {
+		fmt.Fprintln(w, show.Printable(s.File), "is installed")
+	} else {
+		fmt.Fprintln(w, show.Printable(s.File))
+		table.Row("closes", describeConnections(s.Closes))
+		table.Row("rollback", describeRollback(s.Irreversible))
+	}
+	if s.Refusal != nil {
+		table.Row("REFUSED", *s.Refusal)
+	}
+	if table.Print(w, "  "); len(table) > 0 {
+		fmt.Fprintln(w)
+	}
+}
+
+func (u plannedUpdate) addTo(table *show.Table) {
+	table.Row("update", u.updateName.String()+", matches "+show.Count(u.Matched, "key"))
+	if u.Rehearsed > 0 {
+		outcomes := map[string]int64{"changed": u.Changed, "unchanged": u.Unchanged, "deleted": u.Deleted, "failed": u.Failed}
+		table.Row("  tried", fmt.Sprintf("%s (%s): %s", show.Number(u.Rehearsed), tally(u.Types), tally(outcomes)))
+	}
+	if u.Stuck > 0 {
+		table.Row("  skipped", show.Count(u.Stuck, "key")+" that an earlier update fails on")
+	}
+	for _, difference := range u.Differences {
+		table.Section("  example", difference.Lines()...)
+	}
+	for _, failure := range u.Failures {
+		keys := failure.Key.String()
+		if failure.Count > 1 {
+			keys += " and " + show.Number(failure.Count-1) + " more"
+		}
+		table.Section("  FAILS", keys, string(failure.Detail))
+	}
+	table.Section("  CONFLICT", u.Conflicts.Lines()...)
+}
+
+// tally lists the counts that are not 0, the largest first.
+func tally(counts map[string]int64) string {
+	names := slices.Sorted(maps.Keys(counts))
+	slices.SortStableFunc(names, func(a, b string) int { return int(counts[b] - counts[a]) })
+	var parts []string
+	for _, name := range names {
+		if counts[name] > 0 {
+			parts = append(parts, show.Number(counts[name])+" "+name)
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+func describeConnections(byName map[string]int) string {
+	const maxNames = 3
+	var total int
+	var names []string
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		if total += byName[name]; name != "" {
+			names = append(names, name)
+		}
+	}
+	if len(names) > maxNames {
+		names = append(names[:maxNames], "...")
+	}
+	if len(names) == 0 {
+		return show.Count(total, "connection")
+	}
+	return show.Count(total, "connection") + " (" + strings.Join(names, " ") + ")"
+}
+
+func describeRollback(irreversible *string) string {
+	if irreversible == nil {
+		return "possible"
+	}
+	reason, _, _ := strings.Cut(*irreversible, "; ")
+	return "impossible: " + reason
+}
+
+func costTable(cost rehearsal.Cost) (table show.Table) {
+	var largest show.Table
+	for _, key := range cost.Largest {
+		largest.Row(key.Key.String(), key.Type, show.Size(key.Bytes), "pause "+show.Duration(seconds(key.PauseSeconds)))
+	}
+	growth := show.Size(cost.DataBytes)
+	if cost.DataBytes >= 0 {
+		growth = "+" + growth
+	}
+	table.Section("largest", largest.Lines()...)
+	table.Row("memory", fmt.Sprintf("%s of data, and %s until the sweep is done", growth, show.Size(cost.TagBytes)))
+	table.Row("sweep", fmt.Sprintf("%s at kvolve.sweep-percent %d", show.Duration(seconds(cost.SweepSeconds)), cost.SweepPercent))
+	return table
+}

@@ -1,0 +1,18 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+)
+
+func rollbackCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "rollback FILE",
+		Short: "Reverse an installed spec",
+		Long: `Reverse an installed spec with its down steps, on every primary.
+
+Keys that the spec has not reached, or failed on, keep their bytes.`,
+		Example: "  kvolve rollback migrations/002-add-discount.yaml --wait",
+		Args:    needs("the one spec to reverse", false),
+	}
+	return (&changer{down: true}).bind(command, "swap in edited down steps, for the keys that a pending rollback has not reached")
+}

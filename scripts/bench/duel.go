@@ -2,7 +2,6 @@ package main
 
 import (
 	"math/rand/v2"
-	"strings"
 	"time"
 
 	"kvolve/scripts/bench/client"
@@ -30,7 +29,7 @@ type contender struct {
 }
 
 func newContender(n *node) contender {
-	expect("rehashing", strings.Contains(n.do("DEBUG", "HTSTATS", "0"), "rehashing target"), false)
+	expect("rehashing", n.rehashing(), false)
 	return contender{n, n.pool(clients), meter.CountInstructions(n.PID()), n.state()}
 }
 

@@ -45,9 +45,19 @@ func (l *lab) describe() string {
 	if valkey := info["valkey_version"]; valkey != "" {
 		version = "Valkey " + valkey
 	}
-	command := strings.Join(append([]string{"go run ./scripts/bench"}, os.Args[1:]...), " ")
 	return fmt.Sprintf("Measured by `%s` with %s on %s (%s), over loopback. The server has one core, and the load another. "+
-		"A ± is half the distance between the quartiles.\n\n", command, version, meter.Machine(), info["os"])
+		"A ± is half the distance between the quartiles.\n\n", commandLine(), version, meter.Machine(), info["os"])
+}
+
+func commandLine() string {
+	line := "go run ./scripts/bench"
+	for _, arg := range os.Args[1:] {
+		if strings.ContainsAny(arg, "|*?()[] ") {
+			arg = "'" + arg + "'"
+		}
+		line += " " + arg
+	}
+	return line
 }
 
 func (l *lab) closeOnSignal() {

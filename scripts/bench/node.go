@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"strconv"
 	"strings"
@@ -43,6 +42,8 @@ func (l *lab) start(data dataset, options server.Options) *node {
 	n := &node{Server: s}
 	n.run()
 	expect("keys loaded", n.size(), data.keys)
+	// Redis 8.0 grows its table while it loads, and may not be through.
+	repeatWhile(100*time.Millisecond, n.rehashing)
 	return n
 }
 
@@ -81,6 +82,10 @@ func (n *node) timed(args ...string) float64 {
 
 func (n *node) size() int { return number(n.do("DBSIZE")) }
 
+func (n *node) rehashing() bool {
+	return strings.Contains(n.do("DEBUG", "HTSTATS", "0"), "rehashing target")
+}
+
 func (n *node) pool(size int) *client.Pool {
 	pool, err := client.NewPool(n.Port, size)
 	check(err)
@@ -113,36 +118,6 @@ func (n *node) resident() int {
 	bytes, err := meter.Resident(n.PID())
 	check(err)
 	return bytes
-}
-
-// info holds the fields of INFO.
-type info map[string]string
-
-func (n *node) info(sections ...string) info {
-	return parseInfo(n.do(append([]string{"INFO"}, sections...)...))
-}
-
-func parseInfo(text string) info {
-	fields := info{}
-	for line := range strings.SplitSeq(text, "\r\n") {
-		name, value, _ := strings.Cut(line, ":")
-		fields[name] = value
-	}
-	return fields
-}
-
-func (i info) number(name string) int {
-	value, present := i[name]
-	if !present {
-		check(fmt.Errorf("INFO has no %s", name))
-	}
-	return number(value)
-}
-
-func number(text string) int {
-	n, err := strconv.Atoi(text)
-	check(err)
-	return n
 }
 
 // counter returns a field of INFO kvolve.

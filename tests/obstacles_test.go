@@ -76,7 +76,7 @@ var _ = Describe("A primary that cannot write", func() {
 	})
 
 	It("serves reads when the AOF's disk is full", func() {
-		n.Crash()
+		n.Down()
 		// A limit on file sizes gives failing writes once its signal is ignored.
 		n.Launcher = []string{"sh", "-c", `trap "" XFSZ; exec "$@"`, "sh"}
 		n.Up()

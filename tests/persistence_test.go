@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
+	"regexp"
 	"strconv"
 
 	. "github.com/onsi/ginkgo/v2"
@@ -142,6 +142,14 @@ var _ = Describe("An RDB file", func() {
 	)
 })
 
+// cuts lists the place before each command from start on, and one inside it.
+func cuts(aof []byte, start int) (places []int) {
+	for _, command := range regexp.MustCompile(`\*\d\r\n\$\d+\r\n`).FindAllIndex(aof[start:], -1) {
+		places = append(places, start+command[0], start+command[1]+2)
+	}
+	return places
+}
+
 var _ = Describe("The AOF", func() {
 	var n *rig.Node
 	BeforeEach(func() { n = rig.Start(rig.Lazy, rig.AOF) })
@@ -176,10 +184,10 @@ var _ = Describe("The AOF", func() {
 		n.Sweep()
 		whole := []byte(rig.Read(lastAOF(n)))
 		outcomes := map[string]bool{}
-		for cut := start; cut < len(whole); cut += 3 {
-			n.Must("config", "set", "appendfsync", "no")
-			editLastAOF(n, func([]byte) []byte { return slices.Clone(whole[:cut]) })
-			n.Must("debug", "loadaof")
+		for _, cut := range cuts(whole, start) {
+			n.Crash()
+			editLastAOF(n, func([]byte) []byte { return whole[:cut] })
+			n.Up()
 			outcomes[n.Do("mget", "a:1", "a:2", "a:3", "b:1", "b:2", "b:3")+n.Do("dbsize")] = true
 		}
 		Expect(outcomes).To(Equal(map[string]bool{"[x x x (nil) (nil) (nil)]3": true, "[(nil) (nil) (nil) x! x! x!]3": true}))

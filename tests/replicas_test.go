@@ -90,7 +90,7 @@ var _ = Describe("A replica", func() {
 		replica.CatchUp(primary)
 		Expect([]string{old.Do("ping"), queued.Do("exec"), other.Do("get", "a:1")}).To(Equal([]string{rig.Closed, rig.Closed, "x!"}))
 		Expect(replica.Update(renameAToB)).To(failWith("READONLY"))
-		Expect(replica.Do("set", "a:1", "y")).To(failWith("READONLY"))
+		Expect(replica.Connect().Do("set", "a:1", "y")).To(failWith("READONLY"))
 	})
 
 	It("follows the expiry and eviction of keys that were never migrated", func() {
@@ -160,6 +160,8 @@ var _ = Describe("A failover halfway", func() {
 		primary.Crash()
 		Eventually(sentinel.Do).WithArguments("sentinel", "get-master-addr-by-name", "main").Should(ContainSubstring(strconv.Itoa(replica.Port)))
 		primary.Up()
+		// Sentinel closes the clients of a node that it promotes.
+		replica.Reconnect()
 		primary.Follow(replica)
 	})
 })

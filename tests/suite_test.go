@@ -3,8 +3,6 @@ package tests
 
 import (
 	"fmt"
-	"os"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -72,12 +70,4 @@ func stateOf(c rig.Conn, prefix string) func() string {
 	return func() string { return c.Status(prefix)["state"] }
 }
 
-// setting reads a number from the environment.
-func setting(name string, otherwise int) int {
-	if n, err := strconv.Atoi(os.Getenv(name)); err == nil {
-		return n
-	}
-	return otherwise
-}
-
-var seedsToRun = setting("KVOLVE_SEEDS", 4)
+var seedsToRun = rig.Setting("KVOLVE_SEEDS", 4)

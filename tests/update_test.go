@@ -56,7 +56,7 @@ var _ = Describe("KVOLVE.UPDATE", func() {
 			"  - {prefix: 'c:', from: 0, to: 1, up: [{jq: now}]}":               "line 3",
 			"  - {prefix: 'c:', from: 0, to: 1, up: [{plugin: p.so, func: F}]}": `line 3: the plugin "p.so" was not sent`,
 			"examples: [{key: 'a:1', before: x, after: y}]":                     "line 3",
-			"# " + strings.Repeat("x", 1<<20):                                   "1 MiB",
+			"# " + strings.Repeat("x", 1<<20):                                   "too large",
 		} {
 			Expect(n.Update(exclaimA + bad)).To(failWith("ERR", message))
 		}

@@ -85,7 +85,7 @@ var _ = Describe("The ways out", func() {
 			awaitChild(node)
 			node.Must("save")
 			node.Down()
-			node.Plain = true
+			node.Plain, node.Config = true, []string{rig.AOF}
 			node.Up()
 			Expect(node.Do("mget", "b:reached", "b:unreached")).To(Equal("[2 2]"))
 		}

@@ -41,7 +41,7 @@ func (r request) kind() string {
 
 func wrap(f *cgo.Filter, r request, keys []string) {
 	head := append([]string{checkedContainer, r.kind(), strconv.Itoa(len(keys))}, keys...)
-	if r.authenticates() || !mayBeDefaultUser(f, head) {
+	if r.authenticates() || !mayBeDefaultUser(f, r.kind()) {
 		head[0] = openContainer
 	}
 	f.Insert(0, head...)
@@ -67,7 +67,7 @@ func accessOfDefaultUser() defaultAccess {
 }
 
 // mayBeDefaultUser reports whether the server has to check that the sender has authenticated.
-func mayBeDefaultUser(f *cgo.Filter, head []string) bool {
+func mayBeDefaultUser(f *cgo.Filter, kind string) bool {
 	if cgo.Detached.Flags().Any(cgo.InScript) || accessOfDefaultUser() != byPassword {
 		return false
 	}
@@ -75,9 +75,8 @@ func mayBeDefaultUser(f *cgo.Filter, head []string) bool {
 		return cgo.UserOf(sender) == cgo.DefaultUser
 	}
 	// Redis 7.0 does not name the sender. Finding it is slow, so first see whether it matters.
-	standIn := slices.Concat(head, f.Args)
 	users := cgo.Texts(cgo.Detached.Run(cgo.Local, "acl", "users"))
-	if !slices.ContainsFunc(users, func(user string) bool { return cgo.User(user).MayRun(f.Args...) && !cgo.User(user).MayRun(standIn...) }) {
+	if !slices.ContainsFunc(users, func(user string) bool { return !cgo.User(user).MayRun(checkedContainer, kind, "0", "ping") }) {
 		return true
 	}
 	size := 0

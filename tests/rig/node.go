@@ -197,3 +197,11 @@ func Read(path string) string {
 	Expect(err).NotTo(HaveOccurred())
 	return string(contents)
 }
+
+// Setting reads a number from the environment.
+func Setting(name string, otherwise int) int {
+	if n, err := strconv.Atoi(os.Getenv(name)); err == nil {
+		return n
+	}
+	return otherwise
+}

@@ -83,10 +83,15 @@ func (c *changer) run(args []string) error {
 
 func (c *changer) await(r rollout.Rollout) error {
 	sweep, err := r.Wait()
-	if c.report.Sweep = &sweep; err == nil {
+	switch c.report.Sweep = &sweep; {
+	case err != nil:
+		return err
+	case sweep.Seconds < 1:
+		fmt.Fprintln(c.text(), "Every key is through.")
+	default:
 		fmt.Fprintf(c.text(), "Every key is through, after %s.\n", show.Duration(seconds(sweep.Seconds)))
 	}
-	return err
+	return nil
 }
 
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }

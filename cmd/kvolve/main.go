@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -61,7 +62,7 @@ func rootCommand() *cobra.Command {
 }
 
 // explain is an error's text without the credentials of any URL among the arguments.
-// A misplaced URL would otherwise be quoted as an unknown flag or a missing file.
+// A misplaced URL would otherwise be quoted as an unknown flag or command.
 func explain(err error) string {
 	message := err.Error()
 	for _, argument := range os.Args {
@@ -79,6 +80,9 @@ func needs(what string, several bool) cobra.PositionalArgs {
 	return func(command *cobra.Command, args []string) error {
 		if len(args) == 0 || len(args) > 1 && !several {
 			return fmt.Errorf("%s takes %s", command.Name(), what)
+		}
+		if slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "://") }) {
+			return fmt.Errorf("%s takes %s, not a URL", command.Name(), what)
 		}
 		return nil
 	}

@@ -190,7 +190,7 @@ func (p *planner) planUpdate(update transformers.Update, findings *rehearsal.Fin
 		name.Rename = new(show.Text(update.Rename))
 	}
 	if findings.Matched == 0 {
-		p.warn(fmt.Sprintf("the prefix %q matches no key; check it, and note that it is literal bytes, not a glob", update.Prefix))
+		p.warn(fmt.Sprintf("the prefix %q matches no key (it is literal bytes, not a glob)", update.Prefix))
 	}
 	return plannedUpdate{name, findings}
 }

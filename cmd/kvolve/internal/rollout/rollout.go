@@ -70,7 +70,7 @@ func (r Rollout) Validate(file *specs.File) (changes []Change, err error) {
 		standing, change, err := r.validateOn(node, file)
 		known = known || standing != remote.Moot
 		switch {
-		case remote.Code(err) == "ERR" && standing == remote.Finished:
+		case err != nil && strings.Contains(err.Error(), "has finished, with other steps"):
 			finishedRefusal = err
 		case err != nil:
 			return nil, err

@@ -12,9 +12,11 @@ int kv_resolve_api(KvCtx *ctx) {
 #define REQUIRE_FUNCTION(result, name, params, args) REQUIRE(name)
 #define REQUIRE_PROCEDURE(name, params, args) REQUIRE(name)
 #define TRY_FUNCTION(result, name, params, args) RESOLVE(name);
+#define TRY_PROCEDURE(name, params, args) RESOLVE(name);
     REQUIRE(Log) REQUIRE(Call) REQUIRE(Replicate) REQUIRE(HashSet)
     KV_REQUIRED_API(REQUIRE_FUNCTION, REQUIRE_PROCEDURE)
-    KV_OPTIONAL_API(TRY_FUNCTION)
+    KV_OPTIONAL_API(TRY_FUNCTION, TRY_PROCEDURE)
+    lookup("ValkeyModule_Log", &kv_api.valkey_only);
 
     if (!missing) return KV_OK;
     kv_api.Log(NULL, "warning",

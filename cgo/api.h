@@ -8,6 +8,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+typedef struct KvBlocked KvBlocked;
 typedef struct KvCtx KvCtx;
 typedef struct KvString KvString;
 typedef struct KvKey KvKey;
@@ -26,12 +27,12 @@ enum { KV_READ = 1, KV_WRITE = 2, KV_NOTOUCH = 1 << 16, KV_NOEFFECTS = 1 << 20 }
 enum { KV_EMPTY, KV_STRING, KV_LIST, KV_HASH, KV_SET, KV_ZSET };
 enum {
     KV_REPLY_STRING, KV_REPLY_ERROR, KV_REPLY_INTEGER, KV_REPLY_ARRAY,
-    KV_REPLY_NULL, KV_REPLY_MAP, KV_REPLY_SET
+    KV_REPLY_NULL, KV_REPLY_MAP, KV_REPLY_PROMISE = 12
 };
 enum {
     KV_CTX_SCRIPT = 1 << 0, KV_CTX_MULTI = 1 << 1, KV_CTX_PRIMARY = 1 << 2,
     KV_CTX_READONLY = 1 << 4, KV_CTX_CLUSTER = 1 << 5, KV_CTX_EVICT = 1 << 9,
-    KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13
+    KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13, KV_CTX_DENY_BLOCKING = 1 << 21
 };
 enum { KV_KEY_RO = 1 << 0, KV_KEY_ACCESS = 1 << 4, KV_KEY_UPDATE = 1 << 5 };
 
@@ -143,6 +144,10 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(long long, Milliseconds, (void), ()) \
     P(GetRandomBytes, (unsigned char *p, size_t n), (p, n)) \
     F(KvCtx *, GetDetachedThreadSafeContext, (KvCtx *c), (c)) \
+    F(KvBlocked *, BlockClient, (KvCtx *c, void *on_reply, void *on_timeout, void *on_free, long long ms), (c, on_reply, on_timeout, on_free, ms)) \
+    F(int, UnblockClient, (KvBlocked *b, void *data), (b, data)) \
+    F(KvCtx *, GetThreadSafeContext, (KvBlocked *b), (b)) \
+    P(FreeThreadSafeContext, (KvCtx *c), (c)) \
     F(unsigned long long, GetClientId, (KvCtx *c), (c)) \
     F(int, GetClientInfoById, (void *info, uint64_t id), (info, id)) \
     F(KvString *, GetClientUserNameById, (KvCtx *c, uint64_t id), (c, id)) \
@@ -173,7 +178,8 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(int, LoadConfigs, (KvCtx *c), (c))
 
 /* Test kv_api.Name before calling one of these. */
-#define KV_OPTIONAL_API(F) \
+#define KV_OPTIONAL_API(F, P) \
+    P(CallReplyPromiseSetUnblockHandler, (KvReply *r, void (*fn)(KvCtx *, KvReply *, void *), void *data), (r, fn, data)) \
     F(int, SetCommandACLCategories, (KvCommand *cmd, const char *categories), (cmd, categories)) \
     F(unsigned long long, CommandFilterGetClientId, (KvFilterCtx *f), (f)) \
     F(long long, HashFieldMinExpire, (KvKey *k), (k))
@@ -181,8 +187,9 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
 #define KV_FUNCTION_FIELD(result, name, params, args) result(*name) params;
 #define KV_PROCEDURE_FIELD(name, params, args) void(*name) params;
 struct kv_api {
+    void *valkey_only;
     KV_REQUIRED_API(KV_FUNCTION_FIELD, KV_PROCEDURE_FIELD)
-    KV_OPTIONAL_API(KV_FUNCTION_FIELD)
+    KV_OPTIONAL_API(KV_FUNCTION_FIELD, KV_PROCEDURE_FIELD)
     void (*Log)(KvCtx *, const char *level, const char *format, ...);
     KvReply *(*Call)(KvCtx *, const char *command, const char *format, ...);
     int (*Replicate)(KvCtx *, const char *command, const char *format, ...);
@@ -201,11 +208,13 @@ int kv_resolve_api(KvCtx *ctx);
 #define KV_PROCEDURE(name, params, args) \
     static inline void RM_##name params { kv_api.name args; }
 KV_REQUIRED_API(KV_FUNCTION, KV_PROCEDURE)
-KV_OPTIONAL_API(KV_FUNCTION)
+KV_OPTIONAL_API(KV_FUNCTION, KV_PROCEDURE)
 
 /* Redis 7.0 differs from every later server in several ways; this function
  * arrived together with those changes. */
 static inline int kv_is_redis_70(void) { return kv_api.CommandFilterGetClientId == NULL; }
+
+static inline int kv_is_valkey(void) { return kv_api.valkey_only != NULL; }
 
 /* Borrowed bytes. */
 typedef struct { const char *ptr; size_t len; } KvBytes;

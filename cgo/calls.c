@@ -32,6 +32,20 @@ KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count) {
     return result;
 }
 
+static void forward_when_unblocked(KvCtx *ctx, KvReply *reply, void *blocked) {
+    (void)ctx;
+    KvCtx *replying = RM_GetThreadSafeContext(blocked);
+    kv_forward(replying, reply);
+    RM_FreeThreadSafeContext(replying);
+    RM_UnblockClient(blocked, NULL);
+}
+
+void kv_forward(KvCtx *ctx, KvReply *reply) {
+    if (RM_CallReplyType(reply) != KV_REPLY_PROMISE) RM_ReplyWithCallReply(ctx, reply);
+    else RM_CallReplyPromiseSetUnblockHandler(reply, forward_when_unblocked, RM_BlockClient(ctx, NULL, NULL, NULL, 0));
+    RM_FreeCallReply(reply);
+}
+
 void kv_replicate(KvCtx *ctx, const char *command, KvBytes argument) {
     kv_api.Replicate(ctx, command, "b", argument.ptr, argument.len);
 }

@@ -13,6 +13,8 @@ typedef struct { int *positions, count; } KvKeyPositions;
 
 #pragma GCC visibility push(hidden)
 KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count);
+/* Sends a reply, or a promised one when it comes, to the context's client, and frees it. */
+void kv_forward(KvCtx *ctx, KvReply *reply);
 void kv_replicate(KvCtx *ctx, const char *command, KvBytes argument);
 /* The caller frees the positions with RM_Free. */
 KvKeyPositions kv_key_positions(KvCtx *ctx, KvBytes packed, int count);

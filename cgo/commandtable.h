@@ -8,7 +8,7 @@
 /* Commands that matter for more than the keys that they name. */
 typedef enum {
     KV_PLAIN, KV_BLOCKING, KV_WATCH, KV_CLIENT, KV_HELLO, KV_CONFIG, KV_TRANSACTION,
-    KV_SELECT, KV_EXPORT, KV_IMPORT, KV_SCAN, KV_LISTING, KV_SORT
+    KV_SELECT, KV_EXPORT, KV_IMPORT, KV_SCAN, KV_LISTING, KV_SORT, KV_CROSSING
 } KvRole;
 
 enum { KV_NAME_WORDS = 3, KV_COMMAND_SLOTS = 1024 };

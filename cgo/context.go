@@ -42,7 +42,9 @@ const (
 	Replicated Mode = "!"
 	AsCaller   Mode = "C"
 	// IfWritable refuses a write where the server would refuse a script's.
-	IfWritable     Mode = "S"
+	IfWritable Mode = "S"
+	// MayBlock is for Forward, which then blocks the client too. Redis 7.0 lacks it.
+	MayBlock       Mode = "K"
 	callerProtocol Mode = "0"
 )
 

@@ -148,6 +148,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_EXPORT:
     case KV_IMPORT: return attention.slot_moves;
     case KV_SCAN: return pending || (argc > 1 && argument(filter, 1).len >= MARKED_CURSOR_DIGITS);
+    case KV_CROSSING: return kv_tags.following;
     case KV_LISTING: return pending;
     case KV_SORT: return pending && any_argument(filter, argc, is_sort_pattern);
     }

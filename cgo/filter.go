@@ -59,6 +59,8 @@ const (
 	ScanRole        Role = C.KV_SCAN
 	ListingRole     Role = C.KV_LISTING
 	SortRole        Role = C.KV_SORT
+	// CrossingRole is for the commands that need DB.RunAcross.
+	CrossingRole Role = C.KV_CROSSING
 )
 
 // KeyLayout is where a command's keys are, as COMMAND gives it.

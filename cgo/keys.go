@@ -3,6 +3,7 @@ package cgo
 /*
 #include "calls.h"
 #include "keys.h"
+#include "tags.h"
 */
 import "C"
 
@@ -65,6 +66,24 @@ func (d DB) RunForCaller(mode Mode, args ...string) Reply {
 
 // Forward is Context.Forward in this database.
 func (d DB) Forward(mode Mode, args ...string) Reply { return d.selected().Forward(mode, args...) }
+
+var pingCommand = C.CString("ping")
+
+// RunAcross runs and propagates a MOVE or COPY to another database.
+//
+// Valkey 8.1 delivers a keyspace event by selecting the key's database for the
+// running client, and leaves it so. With our subscription, these commands
+// would switch their client's database, and be propagated in the wrong one.
+// So the event switches back. The AOF is replayed without our filter, so there
+// a PING in the other database has the next command preceded by a SELECT.
+func (d DB) RunAcross(destination int, args ...string) Reply {
+	C.kv_tags.home_db = C.int(d.ID)
+	reply := d.Run(Replicated, args...)
+	if C.kv_tags.home_db = -1; reply == Integer(1) {
+		C.kv_replicate(d.ctx.DB(destination).selected().ptr, pingCommand, C.KvBytes{})
+	}
+	return reply
+}
 
 // ApplyCommand carries our records to the AOF and the replicas.
 const ApplyCommand = "kvolve.apply"

@@ -81,10 +81,7 @@ func (m Map) send(c Context) {
 	}
 }
 
-func (f forwarded) send(c Context) {
-	C.RM_ReplyWithCallReply(c.ptr, f.reply)
-	C.RM_FreeCallReply(f.reply)
-}
+func (f forwarded) send(c Context) { C.kv_forward(c.ptr, f.reply) }
 
 // Bulks makes an Array of strings.
 func Bulks(texts []string) Array {

@@ -41,6 +41,7 @@ const (
 	Evicts          Flags = C.KV_CTX_EVICT
 	FromPrimary     Flags = C.KV_CTX_REPLICATED
 	Loading         Flags = C.KV_CTX_LOADING
+	CannotBlock     Flags = C.KV_CTX_DENY_BLOCKING
 )
 
 // Any reports whether any of the given flags is set.
@@ -52,6 +53,9 @@ func InCluster() bool { return C.kv_in_cluster() != 0 }
 // IsRedis70 reports whether the server is Redis 7.0, which tells a filter
 // nothing of the client and has no ACL categories for module commands.
 func IsRedis70() bool { return C.kv_is_redis_70() != 0 }
+
+// IsValkey reports whether the server is Valkey.
+func IsValkey() bool { return C.kv_is_valkey() != 0 }
 
 // WritesPaused reports whether propagating anything would crash the server.
 func WritesPaused() bool { return C.RM_AvoidReplicaTraffic() != 0 }

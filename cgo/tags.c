@@ -5,7 +5,7 @@
 
 enum { NOTIFY_GENERIC = 1 << 2, NOTIFY_EXPIRED = 1 << 8, NOTIFY_EVICTED = 1 << 9, NOTIFY_NEW = 1 << 14 };
 
-KvTags kv_tags;
+KvTags kv_tags = {.home_db = -1};
 
 /* Its pages are touched only once a key fails. */
 static uint64_t failure_counts[KV_FAILURE_CLASSES];
@@ -19,23 +19,26 @@ void kv_tags_init(KvCtx *ctx) {
     RM_GetRandomBytes((unsigned char *)kv_tags.seed, sizeof kv_tags.seed);
 }
 
-static int on_keyspace_event(KvCtx *ctx, int type, const char *event, KvString *key) {
-    if (!kv_tags.dirty_count) return KV_OK;
+static void follow_key(KvCtx *ctx, int type, const char *event, KvString *key) {
     if (type == NOTIFY_EXPIRED) kv_tags.saw_expiry = 1;
     if (type == NOTIFY_NEW)
         kv_tag_current(RM_GetSelectedDb(ctx), kv_bytes(key));
     else if (type != NOTIFY_GENERIC || !strcmp(event, "del") || !strcmp(event, "rename_from") || !strcmp(event, "move_from"))
         kv_tag_forget(RM_GetSelectedDb(ctx), kv_bytes(key));
+}
+
+static int on_keyspace_event(KvCtx *ctx, int type, const char *event, KvString *key) {
+    if (kv_tags.dirty_count) follow_key(ctx, type, event, key);
+    if (kv_tags.home_db >= 0) RM_SelectDb(ctx, kv_tags.home_db);
     return KV_OK;
 }
 
 /* A subscription slows every write and cannot be undone, so it is made only
  * when first needed. */
 static void follow_keyspace(void) {
-    static int subscribed;
-    if (subscribed) return;
+    if (kv_tags.following) return;
     RM_SubscribeToKeyspaceEvents(kv_host.ctx, NOTIFY_NEW | NOTIFY_GENERIC | NOTIFY_EXPIRED | NOTIFY_EVICTED, on_keyspace_event);
-    subscribed = 1;
+    kv_tags.following = 1;
 }
 
 static void list_dirty(void) {

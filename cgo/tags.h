@@ -23,6 +23,8 @@ typedef struct {
     KvDatabase *databases;
     uint64_t seed[2];
     int saw_expiry;
+    int following; /* We have subscribed to keyspace events. */
+    int home_db;   /* The database to select after each event, or -1. */
 } KvTags;
 
 #pragma GCC visibility push(hidden)

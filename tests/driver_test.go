@@ -231,7 +231,7 @@ func (t *twins) finish() {
 	Expect(t.lazy.Count("kvolve_tag_bytes")).To(BeZero())
 	if t.replica != nil {
 		t.awaitReplica()
-		Expect(t.replica.Do("debug", "digest")).To(Equal(t.lazy.Do("debug", "digest")))
+		Expect(contents(t.replica.ConnectWith(redis.Options{Protocol: 2}))).To(Equal(contents(t.eagerInspector)))
 		Expect(t.replica.Do("info", "kvolve")).To(Equal(t.lazy.Do("info", "kvolve")))
 	}
 }

@@ -99,6 +99,25 @@ var _ = Describe("Migrating a key", func() {
 		Expect(send(n.Conn, "client no-touch on; get b:2; get b:1")).To(Equal([]string{"OK", rig.Nil, "x!"}))
 	})
 
+	It("leaves the client in its database after MOVE and COPY, also on a replica and in the AOF", func() {
+		n = rig.Start(rig.Lazy, rig.AOF)
+		replica := n.Replica(rig.AOF)
+		awaitChild(replica)
+		send(n.Conn, "mset a:1 x a:2 x")
+		n.Install(exclaimA)
+		send(n.Conn, "move a:1 1; append a:2 +; multi; copy a:2 c db 15; append a:2 +; exec")
+		n.Sweep()
+		send(n.Conn, "copy a:2 d db 15; append a:2 +")
+		replica.CatchUp(n)
+		for _, node := range []*rig.Node{replica, n} {
+			const check = "get a:2; select 1; get a:1; select 15; mget c d; select 0"
+			expected := []string{"x!+++", "OK", "x!", "OK", "[x!+ x!++]", "OK"}
+			Expect(send(node.Conn, check)).To(Equal(expected))
+			node.Restart()
+			Expect(send(node.Conn, check)).To(Equal(expected))
+		}
+	})
+
 	It("goes along with MIGRATE", func() {
 		target := rig.StartPlain()
 		send(n.Conn, "set a:1 x; set a:2 y")

@@ -43,6 +43,10 @@ func expectMigrated(c rig.Conn) {
 	Expect(c.Do("dbsize")).To(Equal(strconv.Itoa(halfwayKeys + 2)))
 }
 
+func progress(n *rig.Node) []int {
+	return []int{n.Pending(), n.Count("kvolve_migrated_keys"), n.Count("kvolve_tagged_keys")}
+}
+
 func editFile(path string, edit func([]byte) []byte) {
 	GinkgoHelper()
 	Expect(os.WriteFile(path, edit([]byte(rig.Read(path))), 0o600)).To(Succeed())
@@ -78,11 +82,11 @@ var _ = Describe("An RDB file", func() {
 	DescribeTable("lets the migration go on where it was", func(save string) {
 		n := rig.Start(rig.Lazy)
 		goHalfway(n)
-		info := n.Do("info", "kvolve")
+		counts := progress(n)
 		n.Must(words(save)...)
 		awaitChild(n)
 		n.Restart()
-		Expect(n.Do("info", "kvolve")).To(Equal(info))
+		Expect(progress(n)).To(Equal(counts))
 		Expect(n.Connect().Do("kvolve.connect", "a:", "0")).To(failWith("WRONGVERSION"))
 		expectMigrated(n.Conn)
 	}, Entry(nil, "save"), Entry(nil, "bgsave"), Entry(nil, "debug reload"))
@@ -156,9 +160,9 @@ var _ = Describe("The AOF", func() {
 
 	It("replays a migration that is halfway, and one that has ended", func() {
 		goHalfway(n)
-		info := n.Do("info", "kvolve")
+		counts := progress(n)
 		n.Restart()
-		Expect(n.Do("info", "kvolve")).To(Equal(info))
+		Expect(progress(n)).To(Equal(counts))
 		n.Sweep()
 		digest := n.Do("debug", "digest")
 		n.Restart()

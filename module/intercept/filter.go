@@ -76,6 +76,8 @@ func (x *Interceptor) Filter(f *cgo.Filter) {
 		if x.connectionRefusal(r) != nil || r.isHandshake() {
 			wrap(f, r, nil)
 		}
+	case r.role == cgo.CrossingRole && r.destinationArg() != "" && !cgo.InCluster():
+		wrap(f, r, r.keyNames())
 	case flags.Any(cgo.Loading), r.is("write") && flags.Any(cgo.ReadOnlyReplica), r.is("noscript") && flags.Any(cgo.InScript):
 		// The server refuses it, or it comes from the primary, which has migrated its keys.
 	case r.role == cgo.ScanRole:

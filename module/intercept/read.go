@@ -36,7 +36,7 @@ func (in invocation) readFrom(view *engine.View, db cgo.DB) cgo.Reply {
 			return streams
 		}
 	}
-	reply := db.Forward(in.mode(cgo.Local), args...)
+	reply := in.forward(db, cgo.Local, args)
 	if message, failed := reply.(cgo.Error); failed {
 		for standIn, name := range realNames {
 			message = cgo.Error(strings.ReplaceAll(string(message), "'"+standIn+"'", "'"+name+"'"))

@@ -25,10 +25,10 @@ func (x *Interceptor) standIn(call cgo.Call, kind string, authenticated bool) (r
 	if !valid || r.kind() != kind {
 		return cgo.Error("ERR this command is internal to KVolve")
 	}
-	if call.Replayed() {
-		return call.Forward(cgo.Replicated, r.args...)
-	}
 	in := invocation{r, call, call.Caller()}
+	if call.Replayed() {
+		return in.forward(call.DB(call.Selected), cgo.Replicated, r.args)
+	}
 	if refusal := in.permission(authenticated); refusal != nil {
 		return refusal
 	}
@@ -82,16 +82,26 @@ func (in invocation) permission(authenticated bool) cgo.Reply {
 	return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to run the '%s' command", in.name))
 }
 
-// mode has the server apply the checks that SORT makes of its own patterns.
-func (in invocation) mode(mode cgo.Mode) cgo.Mode {
-	if in.user != "" && len(in.sortPatterns()) > 0 {
-		return mode + cgo.AsCaller
+// forward runs the wrapped command, perhaps on other names.
+func (in invocation) forward(db cgo.DB, mode cgo.Mode, args []string) cgo.Reply {
+	// Another module's command may block its client unasked. That is fatal unless we allow it.
+	mayBlock := in.is("module") && !in.call.Flags().Any(cgo.CannotBlock)
+	switch destination, elsewhere := in.destinationDB(); {
+	case mayBlock && cgo.IsRedis70():
+		return cgo.Error("NOTMIGRATED on Redis 7.0, another module's command cannot use a key until it is migrated; try again later, or on the primary")
+	case mayBlock:
+		mode += cgo.MayBlock
+	case elsewhere && in.role == cgo.CrossingRole:
+		return db.RunAcross(destination, args...)
+	case in.user != "" && len(in.sortPatterns()) > 0:
+		// SORT checks the user's right to its patterns by itself.
+		mode += cgo.AsCaller
 	}
-	return mode
+	return db.Forward(mode, args...)
 }
 
 func (in invocation) run(k *engine.Keyspace) cgo.Reply {
-	return k.DB().Forward(in.mode(cgo.Replicated), in.args...)
+	return in.forward(k.DB(), cgo.Replicated, in.args)
 }
 
 func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
@@ -143,17 +153,20 @@ func (x *Interceptor) resolve(in invocation, k *engine.Keyspace) (err error) {
 
 // destinationDB returns the other database in which MOVE or COPY uses its last key.
 func (in invocation) destinationDB() (db int, elsewhere bool) {
-	var arg string
-	if in.name == "move" {
-		arg = in.args[2]
+	db, err := strconv.Atoi(in.destinationArg())
+	return db, err == nil && db >= 0 && db < cgo.DatabaseCount() && db != in.call.Selected
+}
+
+func (r request) destinationArg() (arg string) {
+	if r.name == "move" {
+		return r.args[2]
 	}
-	for i := 3; in.name == "copy" && i+1 < len(in.args); i++ {
-		if strings.EqualFold(in.args[i], "db") {
-			arg = in.args[i+1]
+	for i := 3; r.name == "copy" && i+1 < len(r.args); i++ {
+		if strings.EqualFold(r.args[i], "db") {
+			arg = r.args[i+1]
 		}
 	}
-	db, err := strconv.Atoi(arg)
-	return db, err == nil && db >= 0 && db < cgo.DatabaseCount() && db != in.call.Selected
+	return arg
 }
 
 // writeOnReplica serves a client of a writable replica. A key that it migrated

@@ -117,7 +117,11 @@ func ReadTable(ctx cgo.Context) (Table, error) {
 			return nil, fmt.Errorf("it needs the command %s, which rename-command has taken away; use ACLs instead", strings.ToUpper(needed))
 		}
 	}
+	valkey := cgo.IsValkey()
 	for _, c := range table {
+		if valkey && (c.name == "move" || c.name == "copy") {
+			c.role = cgo.CrossingRole
+		}
 		keys := c.keys
 		// A cluster node must find a script's keys to route it.
 		if c.runsScript() && !cgo.InCluster() {

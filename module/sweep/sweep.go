@@ -7,6 +7,7 @@
 package sweep
 
 import (
+	"slices"
 	"time"
 
 	"kvolve/cgo"
@@ -64,6 +65,9 @@ func (s *Sweep) Tick() time.Duration {
 	if start.Before(s.notBefore) {
 		return min(s.notBefore.Sub(start), IdleTime)
 	}
+	if s.idle() {
+		return IdleTime
+	}
 	var busy bool
 	s.engine.Work(func(ctx cgo.Context) { busy = s.slice(ctx, start.Add(sliceTime)) })
 	if !busy {
@@ -74,6 +78,18 @@ func (s *Sweep) Tick() time.Duration {
 	}
 	s.notBefore = s.notBefore.Add(time.Since(start) * 100 / s.percent())
 	return min(max(time.Until(s.notBefore), 0), IdleTime)
+}
+
+// idle reports whether a slice could do nothing at all.
+func (s *Sweep) idle() bool {
+	if !cgo.Detached.Flags().Any(cgo.Primary) {
+		return true
+	}
+	dirty := cgo.DirtyDatabases()
+	return s.percent() == 0 && len(dirty) > 0 && !slices.ContainsFunc(dirty, func(id int) bool {
+		db := cgo.Detached.DB(id)
+		return db.Size() == 0 || s.walkOf(db).complete
+	})
 }
 
 // Waiting says why the sweep cannot go on, or "".

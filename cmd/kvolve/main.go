@@ -48,9 +48,9 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "kvolve",
 		Short: "Change the format of data in Redis or Valkey while it serves",
-		Example: `  kvolve new add-discount --prefix order:   # write a spec
-  kvolve plan migrations                    # try it on real keys, writing nothing
-  kvolve apply migrations --wait            # install it, and watch the sweep`,
+		Example: `  kvolve new add-discount --prefix order:  # write a spec
+  kvolve plan migrations                   # try it on real keys
+  kvolve apply migrations --wait           # install it, and watch the sweep`,
 		Version:       version,
 		SilenceErrors: true,
 		SilenceUsage:  true,

@@ -202,14 +202,14 @@ func (p *planner) conclude() error {
 		for _, update := range spec.Updates {
 			sampled = sampled || !p.all && update.Matched > max(update.Rehearsed+update.Stuck, rehearsal.SampleSize)
 			failing = failing || update.Failed > 0
-			refused = refused || len(update.Conflicts.Lines()) > 0
+			refused = refused || len(update.Lines()) > 0
 		}
 	}
 	switch {
 	case refused:
 		return errors.New("apply would be refused; nothing was written")
 	case failing:
-		return errors.New("some keys would fail; mend the steps, or narrow them with match: or type:")
+		return errors.New("some keys would fail; mend the steps, or narrow them by match or type")
 	case sampled:
 		fmt.Fprintln(p.text(), "Nothing was written. --all tries every key, and `kvolve apply` installs.")
 	case due:

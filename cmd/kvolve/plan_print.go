@@ -46,7 +46,7 @@ func (s *plannedSpec) print(w io.Writer) {
 }
 
 func (u plannedUpdate) addTo(table *show.Table) {
-	table.Row("update", u.updateName.String()+", matches "+show.Count(u.Matched, "key"))
+	table.Row("update", u.String()+", matches "+show.Count(u.Matched, "key"))
 	if u.Rehearsed > 0 {
 		outcomes := map[string]int64{"changed": u.Changed, "unchanged": u.Unchanged, "deleted": u.Deleted, "failed": u.Failed}
 		table.Row("  tried", fmt.Sprintf("%s (%s): %s", show.Number(u.Rehearsed), tally(u.Types), tally(outcomes)))
@@ -58,13 +58,13 @@ func (u plannedUpdate) addTo(table *show.Table) {
 		table.Section("  example", difference.Lines()...)
 	}
 	for _, failure := range u.Failures {
-		keys := failure.Key.String()
+		keys := failure.String()
 		if failure.Count > 1 {
 			keys += " and " + show.Number(failure.Count-1) + " more"
 		}
 		table.Section("  FAILS", keys, string(failure.Detail))
 	}
-	table.Section("  CONFLICT", u.Conflicts.Lines()...)
+	table.Section("  CONFLICT", u.Lines()...)
 }
 
 // tally lists the counts that are not 0, the largest first.
@@ -109,13 +109,13 @@ func describeRollback(irreversible *string) string {
 func costTable(cost rehearsal.Cost) (table show.Table) {
 	var largest show.Table
 	for _, key := range cost.Largest {
-		largest.Row(key.Key.String(), key.Type, show.Size(key.Bytes), "pause "+show.Duration(seconds(key.PauseSeconds)))
+		largest.Row(key.String(), key.Type, show.Size(key.Bytes), "pause "+show.Duration(seconds(key.PauseSeconds)))
 	}
 	growth := show.Size(cost.DataBytes)
 	if cost.DataBytes >= 0 {
 		growth = "+" + growth
 	}
-	table.Section("largest", largest.Lines()...)
+	table.Section("largest tried", largest.Lines()...)
 	table.Row("memory", fmt.Sprintf("%s of data, and %s until the sweep is done", growth, show.Size(cost.TagBytes)))
 	table.Row("sweep", fmt.Sprintf("%s at kvolve.sweep-percent %d", show.Duration(seconds(cost.SweepSeconds)), cost.SweepPercent))
 	return table

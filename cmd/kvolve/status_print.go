@@ -82,7 +82,7 @@ func (p prefixStatus) printHistory(w io.Writer) {
 	}
 	table := show.Table{{"WHEN (UTC)", "ACTION", "UPDATE", "STATE"}}
 	for _, entry := range longest.History {
-		table.Row(entry.InstalledAt.Format(time.DateTime), string(entry.Action), entry.updateName.String(), string(entry.State))
+		table.Row(entry.InstalledAt.Format(time.DateTime), string(entry.Action), entry.String(), string(entry.State))
 	}
 	if fmt.Fprintln(w); len(p.Primaries) > 1 {
 		fmt.Fprintf(w, "On %s:\n", show.Printable(longest.Address))

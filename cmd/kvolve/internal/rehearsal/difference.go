@@ -64,7 +64,7 @@ func typeName(kind transformers.Kind, storedType string) string {
 
 // Lines shows the difference much as diff would.
 func (d Difference) Lines() []string {
-	title := d.Key.String()
+	title := d.String()
 	switch {
 	case d.Deleted:
 		title += " is deleted"

@@ -1,0 +1,54 @@
+package record
+
+import (
+	"reflect"
+	"strings"
+	"testing"
+
+	"kvolve/transformers"
+)
+
+var moves = []Move{
+	{From: "a\x00", To: "", Rules: []int{1, 300}},
+	{From: "a", To: "b", Dropped: true, Rules: []int{}},
+	{From: "s", To: "s", Value: transformers.String("\xff"), ExpireAt: 4102444800123, Rules: []int{}},
+	{Value: transformers.Hash{{Name: "f", Value: "v"}, {Name: "g"}}, FieldExpiry: map[string]int64{"g": 7}, Rules: []int{}},
+	{Value: transformers.List{"x", "x"}, Rules: []int{}},
+	{Value: transformers.Set{"x"}, Rules: []int{}},
+	{Value: transformers.ZSet{{Name: "m", Score: -0.1}}, Rules: []int{}},
+}
+
+func encode(moves []Move) []byte {
+	encoded := Start(Moves)
+	for _, move := range moves {
+		encoded = move.Append(encoded)
+	}
+	return encoded
+}
+
+func TestMovesSurviveARoundTrip(t *testing.T) {
+	if got, err := Decode(encode(moves)); err != nil || !reflect.DeepEqual(got.Moves, moves) {
+		t.Errorf("got %+v, %v", got.Moves, err)
+	}
+}
+
+func TestANewerRecordIsRefused(t *testing.T) {
+	if _, err := Decode([]byte{Version + 1, byte(Clean)}); err == nil || !strings.Contains(err.Error(), "upgrade the module") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add(encode(moves))
+	f.Add(Start(Clean))
+	f.Add(Start(Reset))
+	f.Fuzz(func(t *testing.T, encoded []byte) {
+		first, err := Decode(encoded)
+		if err != nil {
+			return
+		}
+		if again, err := Decode(encode(first.Moves)); err != nil || len(again.Moves) != len(first.Moves) {
+			t.Fatalf("it does not survive a round trip: %v", err)
+		}
+	})
+}

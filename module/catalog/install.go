@@ -15,6 +15,8 @@ type Request struct {
 	// Plugins are files by name. The new catalog keeps those that it needs.
 	Plugins       map[string][]byte
 	Replace, Down bool
+	// Sharded means that the spec may have been replaced on other shards after this one finished.
+	Sharded bool
 	// Now is in Unix ms.
 	Now int64
 }

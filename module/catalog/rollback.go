@@ -88,7 +88,7 @@ func (c *Catalog) addRollback(next *Catalog, epoch *Epoch, request Request) erro
 	rollback := &Epoch{InstalledAt: request.Now, Undoes: epoch.Number}
 	for _, update := range request.Spec.Updates {
 		installed := epoch.ruleOf(update)
-		if installed.Fingerprint != transformers.Fingerprint(update.Up) {
+		if installed.Fingerprint != transformers.Fingerprint(update.Up) && (!request.Sharded || !epoch.Settled) {
 			return refuse(update, "DOWN needs up as it was installed, or last swapped with REPLACE",
 				"the update of %s is installed with other up steps", installed)
 		}

@@ -22,7 +22,7 @@ type updateOptions struct {
 }
 
 func parseUpdate(args []string) (options updateOptions, err error) {
-	options.Plugins, options.Now = map[string][]byte{}, time.Now().UnixMilli()
+	options.Request = catalog.Request{Plugins: map[string][]byte{}, Sharded: cgo.InCluster(), Now: time.Now().UnixMilli()}
 	switches := map[string]*bool{"DRYRUN": &options.dryRun, "EXPLAIN": &options.explain, "REPLACE": &options.Replace, "DOWN": &options.Down}
 	for rest := args[2:]; len(rest) > 0; rest = rest[1:] {
 		word := strings.ToUpper(rest[0])

@@ -72,6 +72,7 @@ var _ = Describe("a cluster", Ordered, func() {
 		Expect(sh.json(0, "failures").at("failures.0.primary")).To(Equal(fmt.Sprintf("%q", cluster.Owner("{b}").Addr())))
 		Expect(sh.specs(mended).ok("apply", "m", "--replace", "--wait")).To(says("replaced m/1.yaml on 1 of 2"))
 		Expect(sh.ok("apply", "m")).To(says("unchanged"))
+		Expect(sh.ok("rollback", "m/1.yaml")).To(says("rolled back"))
 	})
 
 	It("catches up a new shard that has no slots", func() {

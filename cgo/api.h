@@ -88,6 +88,7 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     P(KeyAtPosWithFlags, (KvCtx *c, int pos, int flags), (c, pos, flags)) \
     F(int *, GetCommandKeys, (KvCtx *c, KvString **argv, int argc, int *n), (c, argv, argc, n)) \
     F(KvString *, CreateString, (KvCtx *c, const char *p, size_t n), (c, p, n)) \
+    P(RetainString, (KvCtx *c, KvString *s), (c, s)) \
     P(FreeString, (KvCtx *c, KvString *s), (c, s)) \
     F(const char *, StringPtrLen, (const KvString *s, size_t *n), (s, n)) \
     F(int, StringToLongLong, (const KvString *s, long long *n), (s, n)) \

@@ -19,15 +19,18 @@ static void release(KvString **argv, int count) {
     RM_Free(argv);
 }
 
+KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format, KvString **argv, int count) {
+    errno = 0;
+    KvCallResult result = {kv_api.Call(ctx, command, format, argv, (size_t)count), 0};
+    if (errno == EPERM || errno == ENETDOWN || errno == EROFS) result.misrouted = RM_CallReplyType(result.reply) == KV_REPLY_ERROR;
+    return result;
+}
+
 KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count) {
     char format[16] = "Ev"; /* Errors come as replies; the arguments are a vector. */
     if (flags.len) memcpy(format + 2, flags.ptr, flags.len);
     KvString **argv = unpack(packed, count);
-    errno = 0;
-    KvCallResult result = {kv_api.Call(ctx, kv_bytes(argv[0]).ptr, format, argv + 1, (size_t)count - 1), 0};
-    int cause = errno;
-    if (cause == EPERM || cause == ENETDOWN || cause == EROFS)
-        result.misrouted = RM_CallReplyType(result.reply) == KV_REPLY_ERROR;
+    KvCallResult result = kv_call_vector(ctx, kv_bytes(argv[0]).ptr, format, argv + 1, count - 1);
     release(argv, count);
     return result;
 }

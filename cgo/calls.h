@@ -12,6 +12,7 @@ typedef struct {
 typedef struct { int *positions, count; } KvKeyPositions;
 
 #pragma GCC visibility push(hidden)
+KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format, KvString **argv, int count);
 KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count);
 /* Sends a reply, or a promised one when it comes, to the context's client, and frees it. */
 void kv_forward(KvCtx *ctx, KvReply *reply);

@@ -1,6 +1,5 @@
 #include "keys.h"
 
-#include "prefixes.h"
 #include "tags.h"
 
 enum { LIST_TAIL = 1 };
@@ -26,7 +25,9 @@ int kv_key_exists(KvCtx *ctx, KvBytes name) {
 }
 
 static KvKeyInfo info_of(KvKey *key) {
-    KvKeyInfo info = {.type = RM_KeyType(key), .expire_at = RM_GetAbsExpire(key)};
+    KvKeyInfo info = {.type = RM_KeyType(key)};
+    if (info.type == KV_EMPTY) return info;
+    info.expire_at = RM_GetAbsExpire(key);
     RM_GetLRU(key, &info.idle);
     RM_GetLFU(key, &info.uses);
     info.field_expiry = info.type == KV_HASH && (!kv_api.HashFieldMinExpire || RM_HashFieldMinExpire(key) >= 0);
@@ -42,6 +43,7 @@ KvKeyInfo kv_key_info(KvCtx *ctx, int db, KvBytes name) {
     KvKey *key = open_key(ctx, db, name);
     KvKeyInfo info = info_of(key);
     RM_CloseKey(key);
+    if (info.type != KV_EMPTY) info.tag = kv_tag_of(db, name);
     return info;
 }
 
@@ -136,22 +138,16 @@ void kv_key_signal(KvCtx *ctx, int db, KvBytes name) {
     RM_FreeString(NULL, string);
 }
 
-typedef struct { KvScanPage page; int db, only_stale; } Scanner;
-
-static void visit(KvCtx *ctx, KvString *string, KvKey *key, void *data) {
-    (void)ctx, (void)key;
-    Scanner *scanner = data;
-    KvBytes name = kv_bytes(string);
-    KvMatch match = kv_match(name);
-    uint16_t tag = match.latest ? kv_tag_of(scanner->db, name) : 0;
-    /* A renamed key can come up again under its new name. */
-    if (tag < kv_tags.epoch) scanner->page.visited++;
-    if (!scanner->only_stale || tag < match.changed_at) kv_list_add(&scanner->page.names, name);
-}
-
-KvScanPage kv_scan(KvCtx *ctx, int db, KvCursor *cursor, int buckets, int only_stale) {
-    Scanner scanner = {.db = db, .only_stale = only_stale};
+KvCallResult kv_key_rename(KvCtx *ctx, int db, KvBytes from, KvBytes to, KvKeyInfo info) {
+    KvString *names[] = {kv_string(from), kv_string(to)};
     RM_SelectDb(ctx, db);
-    while (buckets-- > 0 && !scanner.page.done) scanner.page.done = !RM_Scan(ctx, cursor, visit, &scanner);
-    return scanner.page;
+    KvCallResult result = kv_call_vector(ctx, "rename", "Ev", names, 2);
+    if (RM_CallReplyType(result.reply) != KV_REPLY_ERROR) {
+        RM_FreeCallReply(result.reply);
+        result.reply = NULL;
+        kv_key_finish(RM_OpenKey(ctx, names[1], KV_READ | KV_WRITE | KV_NOTOUCH), info);
+    }
+    RM_FreeString(NULL, names[0]);
+    RM_FreeString(NULL, names[1]);
+    return result;
 }

@@ -37,6 +37,8 @@ const (
 // KeyInfo is what the server knows of a key beside its value.
 type KeyInfo struct {
 	Type Type
+	// Tag is the epoch that the key is at.
+	Tag int
 	// ExpireAt is in Unix ms, and 0 for never.
 	ExpireAt        int64
 	MayExpireFields bool
@@ -102,7 +104,7 @@ func (d DB) Size() uint64 { return uint64(C.RM_DbSize(d.selected().ptr)) }
 func (d DB) Info(name string) KeyInfo {
 	info := C.kv_key_info(d.ctx.ptr, C.int(d.ID), lend(name))
 	return KeyInfo{
-		Type: Type(info._type), ExpireAt: max(int64(info.expire_at), 0),
+		Type: Type(info._type), Tag: int(info.tag), ExpireAt: max(int64(info.expire_at), 0),
 		MayExpireFields: info.field_expiry != 0, idle: info.idle, uses: info.uses,
 	}
 }
@@ -170,26 +172,11 @@ func (d DB) RestoreInfo(name string, info KeyInfo) {
 // SignalModified aborts transactions that WATCH the key, and invalidates client caches.
 func (d DB) SignalModified(name string) { C.kv_key_signal(d.ctx.ptr, C.int(d.ID), lend(name)) }
 
-// Cursor is a place in a walk over one database.
-type Cursor struct{ ptr *C.KvCursor }
-
-// NewCursor starts a walk. Close it afterwards.
-func NewCursor() Cursor { return Cursor{C.RM_ScanCursorCreate()} }
-
-// Close frees the cursor.
-func (c Cursor) Close() { C.RM_ScanCursorDestroy(c.ptr) }
-
-// Page is one step of a walk.
-type Page struct {
-	Names []string
-	// Visited leaves out the keys that are tagged as current.
-	Visited uint64
-	Done    bool
-}
-
-// Scan walks on through some hash buckets. With onlyStale it leaves out keys
-// that no pending update can concern.
-func (d DB) Scan(cursor Cursor, buckets int, onlyStale bool) Page {
-	page := C.kv_scan(d.ctx.ptr, C.int(d.ID), cursor.ptr, C.int(buckets), flag(onlyStale))
-	return Page{takeList(page.names), uint64(page.visited), page.done != 0}
+// Rename runs RENAME, and gives the key the expiry and usage in info.
+func (d DB) Rename(from, to string, info KeyInfo) error {
+	result := C.kv_key_rename(d.ctx.ptr, C.int(d.ID), lend(from), lend(to), info.c())
+	if result.reply == nil {
+		return nil
+	}
+	return Failure(take(result))
 }

@@ -3,10 +3,11 @@
 #ifndef KV_KEYS_H
 #define KV_KEYS_H
 
+#include "calls.h"
 #include "list.h"
 
 typedef struct {
-    int type;
+    int type, tag;
     int field_expiry; /* Some field of the hash may have a TTL. */
     long long expire_at, idle, uses; /* Each is -1 where it does not apply. */
 } KvKeyInfo;
@@ -16,8 +17,6 @@ typedef struct {
     KvList items; /* A container's, with each field or member followed by its value or score. */
     int too_large;
 } KvContents;
-
-typedef struct { KvList names; size_t visited; int done; } KvScanPage;
 
 #pragma GCC visibility push(hidden)
 int kv_key_exists(KvCtx *ctx, KvBytes name);
@@ -30,8 +29,8 @@ void kv_key_finish(KvKey *key, KvKeyInfo info);
 void kv_key_set_string(KvCtx *ctx, int db, KvBytes name, KvBytes text, KvKeyInfo info);
 void kv_key_restore_info(KvCtx *ctx, int db, KvBytes name, KvKeyInfo info);
 void kv_key_signal(KvCtx *ctx, int db, KvBytes name);
-/* Visits up to `buckets` buckets, and lists the stale keys, or all of them. */
-KvScanPage kv_scan(KvCtx *ctx, int db, KvCursor *cursor, int buckets, int only_stale);
+/* The reply is NULL on success. The key then has the expiry and usage in info. */
+KvCallResult kv_key_rename(KvCtx *ctx, int db, KvBytes from, KvBytes to, KvKeyInfo info);
 #pragma GCC visibility pop
 
 #endif

@@ -36,6 +36,14 @@ static inline KvEntry *kv_shard_seek(const KvShard *shard, KvFingerprint key) {
     return e;
 }
 
+static inline void kv_table_prefetch(const KvTable *table, KvFingerprint key) {
+    if (!table->shards) return;
+    const KvShard *shard = &table->shards[key.shard];
+    const char *home = (const char *)(shard->entries + kv_home(shard, key.high));
+    __builtin_prefetch(home);
+    __builtin_prefetch(home + 64);
+}
+
 static inline int kv_entry_holds(const KvEntry *e, KvFingerprint key) {
     return e->value && e->high == key.high && e->low == key.low;
 }

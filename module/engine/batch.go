@@ -7,7 +7,7 @@ import (
 )
 
 // batchBytes bounds what is read ahead of running the steps.
-const batchBytes = 32 << 10
+const batchBytes = 64 << 10
 
 // MigrateSome migrates stored keys from the start of names, which must differ,
 // until the time is up. It takes at least one, and returns the rest.

@@ -83,7 +83,7 @@ func (k *Keyspace) stored(name string) (stale *staleKey, exists bool) {
 	if info.Type == cgo.Missing {
 		return nil, false
 	}
-	if path := k.pathOf(name); path.Stale {
+	if path := k.engine.catalog.Path(name, info.Tag); path.Stale {
 		return &staleKey{name: name, info: info, path: path}, true
 	}
 	return nil, true

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/binary"
 	"hash/crc64"
@@ -29,7 +30,8 @@ func (e *Engine) carryOut(db cgo.DB, move *record.Move, info cgo.KeyInfo) error 
 	if err != nil {
 		return err
 	}
-	if !move.Dropped && move.From == move.To {
+	// A key that is written anew gets its tag from the keyspace event.
+	if !move.Dropped && move.From == move.To && move.Value == nil {
 		db.TagCurrent(move.To)
 	}
 	e.count(move.Rules)
@@ -54,29 +56,25 @@ func rewrite(db cgo.DB, move *record.Move, info cgo.KeyInfo) error {
 
 // relabel changes a key's name or expiry without copying its value.
 func relabel(db cgo.DB, move *record.Move, info cgo.KeyInfo) error {
+	info.ExpireAt = cmp.Or(move.ExpireAt, info.ExpireAt)
 	if move.From != move.To {
-		if err := rename(db, move.From, move.To); err != nil {
-			return err
-		}
-	} else if move.ExpireAt == 0 {
-		return nil
+		return rename(db, move.From, move.To, info)
 	}
 	if move.ExpireAt != 0 {
-		info.ExpireAt = move.ExpireAt
+		db.RestoreInfo(move.To, info)
 		db.SignalModified(move.To)
 	}
-	db.RestoreInfo(move.To, info)
 	return nil
 }
 
-func rename(db cgo.DB, from, to string) error {
-	err := cgo.Failure(db.Run(cgo.Local, "rename", from, to))
+func rename(db cgo.DB, from, to string, info cgo.KeyInfo) error {
+	err := db.Rename(from, to, info)
 	if err != (cgo.Misrouted{}) {
 		return err
 	}
 	// While a slot is being moved away, a command runs only if all its keys exist.
 	db.WriteString(to, nil, cgo.KeyInfo{})
-	if err = cgo.Failure(db.Run(cgo.Local, "rename", from, to)); err != nil {
+	if err = db.Rename(from, to, info); err != nil {
 		db.Delete(to)
 	}
 	return err

@@ -15,7 +15,8 @@ import (
 )
 
 const (
-	sliceTime = 500 * time.Microsecond
+	// A slice lasts from shortSlice to longSlice, as kvolve.sweep-percent goes up.
+	shortSlice, longSlice = 500 * time.Microsecond, time.Millisecond
 	// maxCredit makes up for a timer that counts whole milliseconds.
 	maxCredit = 2 * time.Millisecond
 	// IdleTime is how soon the sweep looks again when it has nothing to do.
@@ -69,7 +70,9 @@ func (s *Sweep) Tick() time.Duration {
 		return IdleTime
 	}
 	var busy bool
-	s.engine.Work(func(ctx cgo.Context) { busy = s.slice(ctx, start.Add(sliceTime)) })
+	s.engine.Work(func(ctx cgo.Context) {
+		busy = s.slice(ctx, start.Add(shortSlice+(longSlice-shortSlice)*s.percent()/100))
+	})
 	if !busy {
 		return IdleTime
 	}

@@ -9,7 +9,9 @@ import (
 )
 
 const (
-	pageBuckets = 32
+	// A page is sized to take most of a slice, since handing a batch of keys to
+	// a plugin costs as much as several keys do.
+	minBuckets, maxBuckets = 4, 1024
 	// A database with failed keys is walked again after a rest, which is at
 	// least minRest and restFactor times as long as the last round took.
 	minRest    = time.Second
@@ -20,7 +22,8 @@ const (
 type walk struct {
 	cursor cgo.Cursor
 	// names are stale keys that were found but not yet migrated.
-	names []string
+	names   []string
+	buckets int
 	// lastPage means that the cursor has reached its end.
 	lastPage bool
 	// skipped means that this round has left a key for later.
@@ -47,12 +50,15 @@ func (w *walk) due(e *engine.Engine) bool {
 
 func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 	start, db := time.Now(), k.DB()
-	for more := true; more; more = (len(w.names) > 0 || !w.lastPage) && time.Now().Before(until) {
-		if len(w.names) == 0 {
+	halfway := start.Add(until.Sub(start) / 2)
+	for now := start; now == start || now.Before(halfway) && (len(w.names) > 0 || !w.lastPage); {
+		began, fresh := now, len(w.names) == 0
+		if fresh {
 			w.turnPage(db)
 		}
-		if len(w.names) > 0 {
-			w.names = k.MigrateSome(w.names, until)
+		w.names = k.MigrateSome(w.names, until)
+		if now = time.Now(); fresh {
+			w.resizePage(now.Sub(began), until.Sub(start))
 		}
 	}
 	w.skipped = w.skipped || k.Misrouted
@@ -64,11 +70,19 @@ func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 }
 
 func (w *walk) turnPage(db cgo.DB) {
-	page := db.Scan(w.cursor, pageBuckets, true)
+	page := db.Scan(w.cursor, max(w.buckets, minBuckets), true)
 	// A page can repeat a name while the server resizes its table.
 	slices.Sort(page.Names)
 	w.names, w.lastPage = slices.Compact(page.Names), page.Done
 	if !w.complete {
 		w.scanned += page.Visited
+	}
+}
+
+func (w *walk) resizePage(took, slice time.Duration) {
+	if took > slice || len(w.names) > 0 {
+		w.buckets -= w.buckets / 4
+	} else if took < slice*3/4 {
+		w.buckets = min(w.buckets+w.buckets/8+1, maxBuckets)
 	}
 }

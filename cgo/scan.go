@@ -1,0 +1,30 @@
+package cgo
+
+/*
+#include "scan.h"
+*/
+import "C"
+
+// Cursor is a place in a walk over one database.
+type Cursor struct{ ptr *C.KvCursor }
+
+// NewCursor starts a walk. Close it afterwards.
+func NewCursor() Cursor { return Cursor{C.RM_ScanCursorCreate()} }
+
+// Close frees the cursor.
+func (c Cursor) Close() { C.RM_ScanCursorDestroy(c.ptr) }
+
+// Page is one step of a walk.
+type Page struct {
+	Names []string
+	// Visited leaves out the keys that are tagged as current.
+	Visited uint64
+	Done    bool
+}
+
+// Scan walks on through some hash buckets. With onlyStale it leaves out keys
+// that no pending update can concern.
+func (d DB) Scan(cursor Cursor, buckets int, onlyStale bool) Page {
+	page := C.kv_scan(d.ctx.ptr, C.int(d.ID), cursor.ptr, C.int(buckets), flag(onlyStale))
+	return Page{takeList(page.names), uint64(page.visited), page.done != 0}
+}

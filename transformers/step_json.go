@@ -3,6 +3,7 @@ package transformers
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"sync"
 
 	"kvolve/transformers/internal/budget"
@@ -44,6 +45,8 @@ type jsonEditor struct {
 	call     jq.Call
 	document *jsondoc.Document
 	written  int64
+	spans    []jsondoc.Span
+	spliced  []byte
 }
 
 func (e *jsonEditor) value(in Value) (Value, error) {
@@ -67,15 +70,10 @@ func (e *jsonEditor) value(in Value) (Value, error) {
 // edit returns a document's new text, valid until the next call, or nil if it is dropped.
 func (e *jsonEditor) edit(text string) ([]byte, error) {
 	e.call.Meter.Expect(int64(len(text)))
-	input, err := e.document.Read(text, e.call.Meter)
-	if err != nil {
-		return nil, err
+	edited, err := e.editInFocus(text), e.call.Meter.Err()
+	if edited == nil && err == nil {
+		edited, err = e.run(e.program, text)
 	}
-	result, dropped, err := e.program.Run(input, e.call)
-	if err != nil || dropped {
-		return nil, err
-	}
-	edited, err := e.document.Write(result)
 	if err != nil {
 		return nil, err
 	}
@@ -84,6 +82,42 @@ func (e *jsonEditor) edit(text string) ([]byte, error) {
 		return nil, err
 	}
 	return edited, nil
+}
+
+func (e *jsonEditor) run(program *jq.Program, text string) ([]byte, error) {
+	input, err := e.document.Read(text, e.call.Meter)
+	if err != nil {
+		return nil, err
+	}
+	result, dropped, err := program.Run(input, e.call)
+	if err != nil || dropped {
+		return nil, err
+	}
+	return e.document.Write(result)
+}
+
+// editInFocus is a short cut for the usual program, which edits one part of a
+// document: only that part is decoded. Whatever is out of the ordinary gives
+// nil, and is left to the whole program.
+func (e *jsonEditor) editInFocus(text string) []byte {
+	focus := e.program.Focus()
+	if focus == nil {
+		return nil
+	}
+	var found bool
+	if e.spans, found = e.document.Locate(e.spans[:0], text, focus.Path, e.call.Meter); !found {
+		return nil
+	}
+	out, end := slices.Grow(e.spliced[:0], len(text)+len(text)/4), 0
+	for _, span := range e.spans {
+		edited, err := e.run(focus.Edit, text[span.Start:span.End])
+		if err != nil || e.call.Meter.Fit(int64(len(out)+len(edited))) != nil {
+			return nil
+		}
+		out, end = append(append(out, text[end:span.Start]...), edited...), span.End
+	}
+	e.spliced = append(out, text[end:]...)
+	return e.spliced
 }
 
 func (e *jsonEditor) hash(in Hash) (Hash, error) {

@@ -71,11 +71,21 @@ func (s *pluginStep) transform(key string, in Value, meter *budget.Meter) (out V
 			out, err = nil, s.panicked(cause)
 		}
 	}()
-	results := s.function.Call([]reflect.Value{reflect.ValueOf(key), reflect.ValueOf(toPlugin(in))})
-	if err, failed := results[1].Interface().(error); failed {
+	result, err := s.call(key, toPlugin(in))
+	if err != nil {
 		return nil, s.report("it returned an error", err.Error())
 	}
-	return fromPlugin(results[0].Interface(), in, meter)
+	return fromPlugin(result, in, meter)
+}
+
+func (s *pluginStep) call(key string, in any) (any, error) {
+	// For a short string, calling by reflection would take a good part of the time.
+	if direct, ok := s.function.Interface().(func(string, []byte) ([]byte, error)); ok {
+		return direct(key, in.([]byte))
+	}
+	results := s.function.Call([]reflect.Value{reflect.ValueOf(key), reflect.ValueOf(in)})
+	err, _ := results[1].Interface().(error)
+	return results[0].Interface(), err
 }
 
 func (s *pluginStep) panicked(cause any) error {

@@ -30,6 +30,7 @@ type Program struct {
 	code     *gojq.Code
 	messages map[string]bool // string literals, which an error may show to anyone
 	usesDrop bool
+	focus    *Focus
 
 	mu      sync.Mutex
 	call    Call
@@ -79,6 +80,7 @@ func Compile(source string) (*Program, error) {
 	if err := program.compile(query); err != nil {
 		return nil, err
 	}
+	program.focus = program.findFocus(query)
 	return program, nil
 }
 

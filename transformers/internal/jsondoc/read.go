@@ -46,24 +46,32 @@ type Document struct {
 	origins  map[identity]int32
 	out      []byte
 	meter    *budget.Meter
+	// placesOnly means that the nodes get no values.
+	placesOnly bool
 }
 
 // Read parses text. Numbers become json.Number, and bytes that are not UTF-8 are kept.
 func (d *Document) Read(text string, meter *budget.Meter) (any, error) {
-	clear(d.nodes)
-	*d = Document{text: text, nodes: d.nodes[:0], out: d.out, meter: meter}
-	if len(text) > math.MaxInt32 {
-		return nil, fault.New("a JSON document is over 2 GiB")
-	}
-	d.pos = len(text) - len(strings.TrimPrefix(text, "\ufeff"))
-	root, err := d.readValue(none, 0)
-	if err != nil {
+	if err := d.parse(text, meter, false); err != nil {
 		return nil, err
 	}
-	if d.skipSpace(); d.pos < len(text) {
-		return nil, d.syntaxError()
+	return d.nodes[0].value, nil
+}
+
+func (d *Document) parse(text string, meter *budget.Meter, placesOnly bool) error {
+	clear(d.nodes)
+	*d = Document{text: text, nodes: d.nodes[:0], out: d.out, meter: meter, placesOnly: placesOnly}
+	if len(text) > math.MaxInt32 {
+		return fault.New("a JSON document is over 2 GiB")
 	}
-	return d.nodes[root].value, nil
+	d.pos = len(text) - len(strings.TrimPrefix(text, "\ufeff"))
+	if _, err := d.readValue(none, 0); err != nil {
+		return err
+	}
+	if d.skipSpace(); d.pos < len(text) {
+		return d.syntaxError()
+	}
+	return nil
 }
 
 func (d *Document) syntaxError() error {
@@ -118,7 +126,11 @@ func (d *Document) readContent(first byte, self int32, depth int) (any, error) {
 	case '[':
 		return d.readArray(self, depth)
 	case '"':
-		return d.readString()
+		text, err := d.readString()
+		if d.placesOnly {
+			return nil, err
+		}
+		return text, err
 	case 't':
 		return true, d.readWord("true")
 	case 'f':
@@ -185,7 +197,7 @@ func (d *Document) readMember(parent int32, depth int) (int32, error) {
 
 func (d *Document) readArray(self int32, depth int) (any, error) {
 	count, err := d.readChildren(self, depth, ']')
-	if err != nil {
+	if err != nil || d.placesOnly {
 		return nil, err
 	}
 	array := make([]any, 0, count)
@@ -197,7 +209,7 @@ func (d *Document) readArray(self int32, depth int) (any, error) {
 
 func (d *Document) readObject(self int32, depth int) (any, error) {
 	count, err := d.readChildren(self, depth, '}')
-	if err != nil {
+	if err != nil || d.placesOnly {
 		return nil, err
 	}
 	object := make(map[string]any, count)
@@ -243,6 +255,9 @@ func (d *Document) readNumber() (any, error) {
 	}
 	if d.pos-start > MaxNumberLength {
 		return nil, ErrNumberTooLong
+	}
+	if d.placesOnly {
+		return nil, nil
 	}
 	return json.Number(d.text[start:d.pos]), nil
 }

@@ -2,6 +2,7 @@ package cgo
 
 /*
 #include "host.h"
+#include "pages.h"
 */
 import "C"
 
@@ -62,6 +63,11 @@ func WritesPaused() bool { return C.RM_AvoidReplicaTraffic() != 0 }
 
 // MemoryRatio is used memory over maxmemory, or 0 without a limit.
 func MemoryRatio() float64 { return float64(C.RM_GetUsedMemoryRatio()) }
+
+// ReleaseIdlePages takes the plugins' code, which Go cannot unload, and the
+// module's linker tables out of resident memory. A page that is needed again is
+// read from its file. The server's lock is not needed.
+func ReleaseIdlePages() { C.kv_release_idle_pages() }
 
 // StartTimer has TimerFired occur once, after whole milliseconds.
 func StartTimer(after time.Duration) { C.kv_start_timer(C.longlong(after.Milliseconds())) }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"runtime"
 	"runtime/debug"
 	"time"
 
@@ -110,8 +111,15 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 		m.reviewClients(ctx, list)
 		m.waiters.AfterInstall(ctx, list)
 	case !pending:
-		go debug.FreeOSMemory()
+		go returnMemory()
 	}
+}
+
+func returnMemory() {
+	// Pools keep their contents through one collection.
+	runtime.GC()
+	debug.FreeOSMemory()
+	cgo.ReleaseIdlePages()
 }
 
 func (m *module) wake() { m.wakeAfter(time.Millisecond) }

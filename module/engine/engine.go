@@ -32,6 +32,7 @@ type Engine struct {
 	// fieldsExpire says whether the server has hash-field TTLs.
 	fieldsExpire bool
 	work         func(cgo.Context)
+	spare        []byte
 }
 
 // New returns an engine with an empty catalog.

@@ -38,7 +38,9 @@ func (k *Keyspace) DB() cgo.DB {
 
 func (k *Keyspace) propagate() {
 	if k.moves != nil {
-		k.db.Replicate(k.moves)
+		if k.db.Replicate(k.moves); cap(k.moves) <= spareBytes {
+			k.engine.spare = k.moves[:0]
+		}
 		k.moves = nil
 	}
 }
@@ -136,8 +138,12 @@ func (k *Keyspace) anyHop(key *staleKey, test stepTest) bool {
 // unaffected reports whether the key stays exactly as it is.
 func (k *Keyspace) unaffected(key *staleKey) bool { return !key.leaves() && !k.anyHop(key, touches) }
 
-// recordBytes is the size at which a record of moves is sent off.
-const recordBytes = 1 << 20
+const (
+	// recordBytes is the size at which a record of moves is sent off.
+	recordBytes = 1 << 20
+	// spareBytes is the largest buffer that is kept for the next record.
+	spareBytes = 128 << 10
+)
 
 // commit makes a move and queues it for propagation.
 func (k *Keyspace) commit(move record.Move, info cgo.KeyInfo) error {
@@ -145,7 +151,7 @@ func (k *Keyspace) commit(move record.Move, info cgo.KeyInfo) error {
 		return err
 	}
 	if k.committed++; k.moves == nil {
-		k.moves = record.Start(record.Moves)
+		k.moves, k.engine.spare = append(k.engine.spare, record.Start(record.Moves)...), nil
 	}
 	if k.moves = move.Append(k.moves); len(k.moves) > recordBytes {
 		k.propagate()

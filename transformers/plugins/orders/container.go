@@ -89,8 +89,8 @@ func (c child) isNamed(name string) bool {
 	return json.Unmarshal(c.key, &decoded) == nil && decoded == name
 }
 
-func member(object []byte, name string) []byte {
-	c, _ := split(object, '{', make([]child, 8))
+func member(object []byte, name string, room []child) []byte {
+	c, _ := split(object, '{', room)
 	return c.get(name)
 }
 

@@ -47,12 +47,12 @@ func editItems(text []byte, edit func(item *container) error) ([]byte, error) {
 	if !json.Valid(text) {
 		return nil, errors.New("the order is not valid JSON")
 	}
-	list := member(member(text, "order"), "orderItems")
-	items, isArray := split(list, '[', make([]child, 4))
+	room := make([]child, 5)
+	list := member(member(text, "order", room), "orderItems", room)
+	items, isArray := split(list, '[', nil)
 	if !isArray {
 		return nil, errors.New("the order has no list at .order.orderItems")
 	}
-	room := make([]child, 4)
 	for i := range items.children {
 		item, isObject := split(items.children[i].value, '{', room)
 		if !isObject {

@@ -21,9 +21,9 @@ func init() { cgo.OnLoad(load) }
 func main() {}
 
 func load(loader cgo.Loader) (cgo.Module, error) {
-	// With one processor, Go's monitor thread polls without pause while we call C.
+	// Unless a processor is idle, beside ours and a plugin's, Go's monitor thread polls without pause.
 	// With many, an idle runtime takes more memory.
-	runtime.GOMAXPROCS(min(max(runtime.GOMAXPROCS(0), 2), 4))
+	runtime.GOMAXPROCS(min(max(runtime.GOMAXPROCS(0), 3), 4))
 	ctx := cgo.Detached
 	if slices.Contains(cgo.Texts(ctx.Run(cgo.Local, "config", "get", intercept.PreambleSetting)), "no") {
 		return nil, errors.New(strings.TrimPrefix(intercept.ErrNoPreamble.Error(), "ERR "))

@@ -42,25 +42,11 @@ type watch struct {
 // runWatched runs jobs until one has to be abandoned, and returns how many are finished.
 func runWatched(jobs []*Job, limits Limits, until time.Time) (done int) {
 	w := &watch{}
-	finished := make(chan struct{})
-	go func() {
-		defer close(finished)
-		w.work(jobs, limits, until)
-	}()
-	timer := time.NewTimer(limits.Timeout)
-	defer timer.Stop()
-	for {
-		select {
-		case <-finished:
-			return w.done
-		case <-timer.C:
-		}
-		left, abandoned := w.abandonIfLate(jobs, limits.Timeout)
-		if abandoned {
-			return w.done
-		}
-		timer.Reset(left)
+	running := startTask(func() { w.work(jobs, limits, until) })
+	for left, abandoned := limits.Timeout, false; !abandoned && !running.await(left); {
+		left, abandoned = w.abandonIfLate(jobs, limits.Timeout)
 	}
+	return w.done
 }
 
 func (w *watch) work(jobs []*Job, limits Limits, until time.Time) {
@@ -70,9 +56,9 @@ func (w *watch) work(jobs []*Job, limits Limits, until time.Time) {
 			w.failCall(jobs, fault.New("it called runtime.Goexit"))
 		}
 	}()
-	worker := &runner{limits: limits, watch: w}
+	watched := &runner{limits: limits, watch: w}
 	for w.done < len(jobs) && (w.done == 0 || !passed(until)) {
-		worker.run(jobs[w.done])
+		watched.run(jobs[w.done])
 		w.done++
 	}
 	returned = true

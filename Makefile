@@ -27,8 +27,8 @@ module:
 cli:
 	go build -ldflags "-X main.version=$(VERSION)" -o build/kvolve ./cmd/kvolve
 
-plugins:
-	$(foreach name,$(PLUGINS),go build -buildmode=plugin -o build/plugins/$(name).so ./transformers/plugins/$(name) &&) true
+plugins: cli
+	$(foreach name,$(PLUGINS),build/kvolve plugin build transformers/plugins/$(name) -o build/plugins/$(name).so &&) true
 	cp build/plugins/orders.so examples/orders-plugin/
 
 # KVOLVE_SERVER picks the server, as scripts/server.sh describes.

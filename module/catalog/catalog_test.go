@@ -145,8 +145,8 @@ func FuzzParseName(f *testing.F) {
 }
 
 func FuzzDecode(f *testing.F) {
-	f.Add(install(f, aToB, bNext).Encode())
-	f.Add(install(f, aToB, "DOWN "+aToB, aToB).Encode())
+	f.Add(install(f, aToB, bNext).Append(nil))
+	f.Add(install(f, aToB, "DOWN "+aToB, aToB).Append(nil))
 	f.Fuzz(func(t *testing.T, encoded []byte) {
 		c, err := Decode(encoded)
 		if err != nil {
@@ -156,8 +156,8 @@ func FuzzDecode(f *testing.F) {
 			c.Path(prefix, 0)
 			c.Version(prefix)
 		}
-		again, err := Decode(c.Encode())
-		if err != nil || !bytes.Equal(again.Encode(), c.Encode()) {
+		again, err := Decode(c.Append(nil))
+		if err != nil || !bytes.Equal(again.Append(nil), c.Append(nil)) {
 			t.Fatalf("it does not survive a round trip: %v", err)
 		}
 	})

@@ -21,12 +21,12 @@ import (
 //	         count step..., count (file, digest)...
 //	step:    jq, json, plugin, func, match, type, as, ttl-ms, line
 
-// Encode returns the stored form, which is empty for an empty catalog.
-func (c *Catalog) Encode() []byte {
+// Append adds the stored form, which is empty for an empty catalog, to head.
+func (c *Catalog) Append(head []byte) []byte {
 	if len(c.Epochs) == 0 {
-		return nil
+		return head
 	}
-	var w wire.Writer
+	w := wire.Writer{Bytes: head}
 	w.Int(len(c.Epochs))
 	for _, epoch := range c.Epochs {
 		w.Uint(uint64(epoch.InstalledAt))
@@ -72,7 +72,7 @@ func (r *Rule) encode(w *wire.Writer) {
 	}
 }
 
-// Decode reads what Encode wrote. It keeps no reference to encoded.
+// Decode reads what Append wrote. It keeps no reference to encoded.
 func Decode(encoded []byte) (*Catalog, error) {
 	c := &Catalog{Plugins: map[Digest][]byte{}}
 	if len(encoded) == 0 {

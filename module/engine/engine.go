@@ -38,7 +38,7 @@ type Engine struct {
 // New returns an engine with an empty catalog.
 func New(fieldsExpire bool) *Engine {
 	e := &Engine{settings: cgo.CurrentSettings(), cluster: cgo.InCluster(), fieldsExpire: fieldsExpire}
-	e.adopt(&catalog.Catalog{})
+	e.adopt(record.Reset, &catalog.Catalog{})
 	return e
 }
 
@@ -80,12 +80,13 @@ func (e *Engine) count(rules []int) {
 	}
 }
 
-// adopt makes a catalog the current one, here and in C, and returns it encoded.
-func (e *Engine) adopt(next *catalog.Catalog) (encoded []byte) {
+// adopt makes a catalog the current one, here and in C, and returns the record of that.
+func (e *Engine) adopt(kind record.Kind, next *catalog.Catalog) (encoded []byte) {
 	e.catalog, e.pipelines = next, map[*catalog.Rule]*transformers.Pipeline{}
 	e.migrated = cgo.Counters(1 + len(next.Rules))
-	encoded = next.Encode()
-	cgo.SaveCatalog(encoded)
+	head := record.Start(kind)
+	encoded = next.Append(head)
+	cgo.SaveCatalog(encoded[len(head):])
 	cgo.ClearPrefixes()
 	for _, rule := range next.PendingRules {
 		cgo.AddPrefix(rule.Prefix, rule.Epoch.Number)
@@ -97,7 +98,7 @@ func (e *Engine) adopt(next *catalog.Catalog) (encoded []byte) {
 }
 
 func (e *Engine) change(kind record.Kind, next *catalog.Catalog) (encoded []byte) {
-	encoded = e.adopt(next)
+	encoded = e.adopt(kind, next)
 	if kind != record.Settled || !next.Pending() {
 		e.failures.clear()
 	}
@@ -115,7 +116,7 @@ func (e *Engine) change(kind record.Kind, next *catalog.Catalog) (encoded []byte
 
 // Publish changes the catalog here, in the AOF and on the replicas.
 func (e *Engine) Publish(ctx cgo.Context, kind record.Kind, next *catalog.Catalog) {
-	ctx.DB(0).Replicate(append(record.Start(kind), e.change(kind, next)...))
+	ctx.DB(0).Replicate(e.change(kind, next))
 	e.OnChange(ctx, kind)
 }
 

@@ -42,7 +42,7 @@ func head(t testing.TB) [][]byte {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return [][]byte{make([]byte, 16), c.Encode(), make([]byte, 16)}
+	return [][]byte{make([]byte, 16), c.Append(nil), make([]byte, 16)}
 }
 
 func TestTheChunksOfOneShardAreJoined(t *testing.T) {

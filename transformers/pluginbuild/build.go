@@ -35,7 +35,8 @@ func Build(ctx context.Context, source, output string) error {
 			return err
 		}
 	}
-	_, err = runGo(ctx, folder, append([]string{"build", "-buildmode=plugin", "-o", output}, files...)...)
+	// Debug data would be a third of the bytes that the server copies, saves and replicates.
+	_, err = runGo(ctx, folder, append([]string{"build", "-buildmode=plugin", "-ldflags=-s -w", "-o", output}, files...)...)
 	return err
 }
 

@@ -34,7 +34,7 @@ plugins: cli
 # KVOLVE_SERVER picks the server, as scripts/server.sh describes.
 test: all
 	scripts/server.sh
-	go tool ginkgo --procs=3 --keep-going --randomize-all --timeout=20m $(GINKGO) $(SUITES)
+	go tool ginkgo --skip-package=tests/docker --procs=3 --keep-going --randomize-all --timeout=20m $(GINKGO) $(SUITES)
 
 test-docker:
 	scripts/test-docker.sh $(BASES) $(GINKGO)

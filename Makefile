@@ -14,7 +14,7 @@ LINTER ?= .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 PLUGINS := $(notdir $(wildcard transformers/plugins/*))
 RELEASE = kvolve-$(VERSION)-linux-$(shell go env GOARCH)
 
-.PHONY: all module cli plugins test test-docker demo bench lint fuzz install dist clean
+.PHONY: all module cli plugins test test-docker demo bench lint linter fuzz install dist clean
 
 all: module cli plugins
 
@@ -45,11 +45,13 @@ demo: all
 bench: all
 	go run ./scripts/bench $(BENCH)
 
-lint: $(LINTER)
+lint: linter
 	go build ./...
 	go vet -tags=docker ./...
 	scripts/lint-c.sh
 	$(LINTER) run --build-tags=docker
+
+linter: $(LINTER)
 
 .tools/golangci-lint-%/golangci-lint:
 	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*

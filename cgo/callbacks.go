@@ -72,8 +72,7 @@ func LogPanic(cause string) {
 
 //export goLoad
 func goLoad(detached, loading *C.KvCtx) (status C.int) {
-	status = C.KV_ERR
-	defer survive(nil)
+	defer survive(func() { status = C.KV_ERR })
 	Detached = Context{detached}
 	loaded, err := load(Loader{loading})
 	if err != nil {
@@ -119,8 +118,7 @@ func goDatabasesSwapped(first, second C.int) {
 
 //export goLoadSnapshot
 func goLoadSnapshot(io *C.KvIO, version C.int) (status C.int) {
-	status = C.KV_ERR
-	defer survive(nil)
+	defer survive(func() { status = C.KV_ERR })
 	if err := module.LoadSnapshot(int(version), func() ([]byte, error) { return readChunk(io) }); err != nil {
 		Warnf("cannot load this RDB data: %v", err)
 		return C.KV_ERR

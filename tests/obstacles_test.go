@@ -67,7 +67,7 @@ var _ = Describe("A primary that cannot write", func() {
 
 	It("serves reads when an RDB file cannot be saved", func() {
 		Expect(os.Mkdir(n.File("dump.rdb"), 0o700)).To(Succeed())
-		send(n.Conn, "bgsave")
+		Eventually(n.Do).WithArguments("bgsave").Should(HavePrefix("Background saving started"))
 		n.Must("config", "set", "save", "3600 1000000")
 		Eventually(n.Info).WithArguments("rdb_last_bgsave_status").Should(Equal("err"))
 		expectOnlyReads("disk")

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -133,7 +134,7 @@ func (k *Keyspace) readFieldExpiry(key *staleKey) {
 
 // fail records that the server refused a command of ours.
 func (s *staleKey) fail(refusal error) {
-	if s.failure = misrouted; refusal != (cgo.Misrouted{}) {
+	if s.failure = misrouted; !errors.Is(refusal, cgo.Misrouted{}) {
 		s.failure = newFailure(s.path, len(s.path.Hops)-1, "the server refused it: "+refusal.Error())
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
 	"hash/crc64"
 	"strconv"
 	"sync"
@@ -69,7 +70,7 @@ func relabel(db cgo.DB, move *record.Move, info cgo.KeyInfo) error {
 
 func rename(db cgo.DB, from, to string, info cgo.KeyInfo) error {
 	err := db.Rename(from, to, info)
-	if err != (cgo.Misrouted{}) {
+	if !errors.Is(err, cgo.Misrouted{}) {
 		return err
 	}
 	// While a slot is being moved away, a command runs only if all its keys exist.

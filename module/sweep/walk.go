@@ -51,7 +51,7 @@ func (w *walk) due(e *engine.Engine) bool {
 func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 	start, db := time.Now(), k.DB()
 	halfway := start.Add(until.Sub(start) / 2)
-	for now := start; now == start || now.Before(halfway) && (len(w.names) > 0 || !w.lastPage); {
+	for now, more := start, true; more; more = now.Before(halfway) && (len(w.names) > 0 || !w.lastPage) {
 		began, fresh := now, len(w.names) == 0
 		if fresh {
 			w.turnPage(db)

@@ -31,7 +31,9 @@ func Args(args ...string) []any {
 }
 
 // Cmd runs a command, and leaves its reply to the caller.
-func (c Conn) Cmd(args ...string) *redis.Cmd { return c.conn.Do(context.Background(), Args(args...)...) }
+func (c Conn) Cmd(args ...string) *redis.Cmd {
+	return c.conn.Do(context.Background(), Args(args...)...)
+}
 
 // Do runs a command and spells its reply: a string as it is, a number in
 // decimal, an error after a "-", an array as [a b] and a map as {k:v}.

@@ -31,7 +31,7 @@ enum {
 };
 enum {
     KV_CTX_SCRIPT = 1 << 0, KV_CTX_MULTI = 1 << 1, KV_CTX_PRIMARY = 1 << 2,
-    KV_CTX_READONLY = 1 << 4, KV_CTX_CLUSTER = 1 << 5, KV_CTX_EVICT = 1 << 9,
+    KV_CTX_READONLY = 1 << 4, KV_CTX_CLUSTER = 1 << 5, KV_CTX_AOF = 1 << 6, KV_CTX_EVICT = 1 << 9,
     KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13, KV_CTX_DENY_BLOCKING = 1 << 21
 };
 enum { KV_KEY_RO = 1 << 0, KV_KEY_ACCESS = 1 << 4, KV_KEY_UPDATE = 1 << 5 };
@@ -48,6 +48,17 @@ typedef struct KvArgDoc {
     const char *display_text;
 } KvArgDoc;
 
+enum { KV_BEGIN_AT_INDEX = 2, KV_FIND_BY_RANGE = 2 };
+
+typedef struct {
+    const char *notes;
+    uint64_t flags;
+    int begin_type;
+    struct { int index; uint64_t other_types; } begin;
+    int find_type;
+    struct { int last, step, limit; } range;
+} KvKeySpec;
+
 typedef struct {
     int version;
     size_t history_size, key_spec_size, arg_size;
@@ -59,7 +70,7 @@ typedef struct {
     void *history;
     const char *tips;
     int arity;
-    void *key_specs;
+    KvKeySpec *key_specs;
     KvArgDoc *args;
 } KvCommandDoc;
 
@@ -84,14 +95,11 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(int, CreateSubcommand, (KvCommand *parent, const char *name, KvCommandFn fn, const char *flags, int first, int last, int step), (parent, name, fn, flags, first, last, step)) \
     F(int, SetCommandInfo, (KvCommand *cmd, const KvCommandDoc *doc), (cmd, doc)) \
     F(const char *, GetCurrentCommandName, (KvCtx *c), (c)) \
-    F(int, IsKeysPositionRequest, (KvCtx *c), (c)) \
-    P(KeyAtPosWithFlags, (KvCtx *c, int pos, int flags), (c, pos, flags)) \
     F(int *, GetCommandKeys, (KvCtx *c, KvString **argv, int argc, int *n), (c, argv, argc, n)) \
     F(KvString *, CreateString, (KvCtx *c, const char *p, size_t n), (c, p, n)) \
     P(RetainString, (KvCtx *c, KvString *s), (c, s)) \
     P(FreeString, (KvCtx *c, KvString *s), (c, s)) \
     F(const char *, StringPtrLen, (const KvString *s, size_t *n), (s, n)) \
-    F(int, StringToLongLong, (const KvString *s, long long *n), (s, n)) \
     F(int, ReplyWithLongLong, (KvCtx *c, long long n), (c, n)) \
     F(int, ReplyWithError, (KvCtx *c, const char *text), (c, text)) \
     F(int, ReplyWithSimpleString, (KvCtx *c, const char *text), (c, text)) \

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-static KvString **unpack(KvBytes packed, int count) {
+KvString **kv_unpack(KvBytes packed, int count) {
     KvString **argv = RM_Alloc((size_t)count * sizeof *argv);
     for (int i = 0; i < count; i++) {
         uint32_t len;
@@ -14,7 +14,7 @@ static KvString **unpack(KvBytes packed, int count) {
     return argv;
 }
 
-static void release(KvString **argv, int count) {
+void kv_release(KvString **argv, int count) {
     for (int i = 0; i < count; i++) RM_FreeString(NULL, argv[i]);
     RM_Free(argv);
 }
@@ -29,9 +29,9 @@ KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format,
 KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count) {
     char format[16] = "Ev"; /* Errors come as replies; the arguments are a vector. */
     if (flags.len) memcpy(format + 2, flags.ptr, flags.len);
-    KvString **argv = unpack(packed, count);
+    KvString **argv = kv_unpack(packed, count);
     KvCallResult result = kv_call_vector(ctx, kv_bytes(argv[0]).ptr, format, argv + 1, count - 1);
-    release(argv, count);
+    kv_release(argv, count);
     return result;
 }
 
@@ -55,16 +55,16 @@ void kv_replicate(KvCtx *ctx, const char *command, KvBytes argument) {
 
 KvKeyPositions kv_key_positions(KvCtx *ctx, KvBytes packed, int count) {
     KvKeyPositions keys = {NULL, 0};
-    KvString **argv = unpack(packed, count);
+    KvString **argv = kv_unpack(packed, count);
     keys.positions = RM_GetCommandKeys(ctx, argv, count, &keys.count);
-    release(argv, count);
+    kv_release(argv, count);
     return keys;
 }
 
 int kv_user_may_run(KvUser *user, KvBytes packed, int count) {
-    KvString **argv = unpack(packed, count);
+    KvString **argv = kv_unpack(packed, count);
     int allowed = RM_ACLCheckCommandPermissions(user, argv, count) == KV_OK;
-    release(argv, count);
+    kv_release(argv, count);
     return allowed;
 }
 

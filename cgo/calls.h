@@ -12,6 +12,8 @@ typedef struct {
 typedef struct { int *positions, count; } KvKeyPositions;
 
 #pragma GCC visibility push(hidden)
+KvString **kv_unpack(KvBytes packed, int count);
+void kv_release(KvString **argv, int count);
 KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format, KvString **argv, int count);
 KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count);
 /* Sends a reply, or a promised one when it comes, to the context's client, and frees it. */

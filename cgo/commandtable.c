@@ -8,5 +8,6 @@ void kv_commands_add(KvBytes name, KvCommandInfo info) {
     info.name = kv_fold_name(name);
     *kv_command_slot(info.name) = info;
     kv_commands.count++;
-    if (info.role != KV_PLAIN) kv_commands.role_lengths[name.ptr[0] & 31] |= 1u << name.len;
+    uint8_t *shortest = &kv_commands.shortest_role[name.ptr[0] & 31];
+    if (info.role != KV_PLAIN && (!*shortest || name.len < *shortest)) *shortest = (uint8_t)name.len;
 }

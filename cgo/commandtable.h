@@ -23,9 +23,9 @@ typedef struct {
 } KvCommandInfo;
 
 typedef struct {
-    /* By first letter, a bit for each length at which some command has a role.
-     * This turns most commands away while no update is pending. */
-    uint32_t role_lengths[32];
+    /* By first letter, the shortest name of a command with a role, or 0. This turns
+     * most commands away while no update is pending. A longer name may hold a NUL. */
+    uint8_t shortest_role[32];
     int count;
     KvCommandInfo slots[KV_COMMAND_SLOTS];
 } KvCommandTable;
@@ -37,7 +37,8 @@ void kv_commands_add(KvBytes name, KvCommandInfo info);
 #pragma GCC visibility pop
 
 static inline int kv_may_have_role(KvBytes name) {
-    return name.len < 32 && (kv_commands.role_lengths[name.ptr[0] & 31] >> name.len & 1);
+    size_t shortest = kv_commands.shortest_role[name.ptr[0] & 31];
+    return shortest && name.len >= shortest;
 }
 
 static inline KvName kv_fold_name(KvBytes text) {

@@ -43,6 +43,8 @@ const (
 	AsCaller   Mode = "C"
 	// IfWritable refuses a write where the server would refuse a script's.
 	IfWritable Mode = "S"
+	// DryRun only checks the command. Redis 7.0 lacks it.
+	DryRun Mode = "D"
 	// MayBlock is for Forward, which then blocks the client too. Redis 7.0 lacks it.
 	MayBlock       Mode = "K"
 	callerProtocol Mode = "0"

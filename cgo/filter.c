@@ -9,6 +9,7 @@
 #include <strings.h>
 
 #include "_cgo_export.h"
+#include "calls.h"
 #include "commandtable.h"
 #include "host.h"
 #include "keys.h"
@@ -39,13 +40,29 @@ static KvBytes argument(KvFilterCtx *filter, int position) {
     return kv_bytes(RM_CommandFilterArgGet(filter, position));
 }
 
-static int is_word(KvBytes text, const char *word) {
-    return text.len == strlen(word) && !strncasecmp(text.ptr, word, text.len);
+static KvString *retained(KvString *string) {
+    RM_RetainString(NULL, string);
+    return string;
 }
+
+/* It only replaces and appends, since each insertion moves all that follows. */
+void kv_filter_interleave(KvFilterCtx *filter, KvBytes packed_keys, int count) {
+    int argc = RM_CommandFilterArgsCount(filter);
+    KvString **keys = kv_unpack(packed_keys, count);
+    for (int i = 0; i < argc; i++) RM_CommandFilterArgInsert(filter, argc + i, retained(keys[0]));
+    for (int i = argc - 1; i >= 0; i--) {
+        RM_CommandFilterArgReplace(filter, 2 * i + 1, retained(RM_CommandFilterArgGet(filter, i)));
+        RM_CommandFilterArgReplace(filter, 2 * i, retained(keys[i < count ? i : 0]));
+    }
+    kv_release(keys, count);
+}
+
+/* For the server, a keyword ends at its first NUL. */
+static int is_word(KvBytes text, const char *word) { return !strcasecmp(text.ptr, word); }
 
 static int is_declaration(KvBytes text) { return text.len >= 7 && !memcmp(text.ptr, "kvolve:", 7); }
 
-static int is_preamble_setting(KvBytes text) { return is_word(text, "aof-use-rdb-preamble"); }
+static int is_guarded_setting(KvBytes text) { return is_word(text, "aof-use-rdb-preamble") || is_word(text, "crash-log-enabled"); }
 
 static int is_sort_pattern(KvBytes text) { return is_word(text, "by") || is_word(text, "get"); }
 
@@ -77,11 +94,12 @@ static int may_be_stored_as(int db, KvBytes name, const KvAlias *alias) {
     return may_exist(db, old) && kv_tag_of(db, old) < alias->epoch;
 }
 
-static int may_have_older_name(int db, KvBytes name, uint16_t tag) {
+/* The name's own tag says nothing here: its key may have expired while the server was down. */
+static int may_have_older_name(int db, KvBytes name) {
     size_t depth = 0;
     for (const KvNode *node = kv_prefixes.nodes; node; node = kv_descend(node, name, depth++))
         for (const KvAlias *alias = node->aliases; alias; alias = alias->next)
-            if (alias->epoch > tag && may_be_stored_as(db, name, alias)) return 1;
+            if (alias->epoch > kv_tags.databases[db].floor && may_be_stored_as(db, name, alias)) return 1;
     return 0;
 }
 
@@ -95,7 +113,7 @@ static int may_be_stale(KvBytes name) {
         uint16_t tag = kv_tag_at(&kv_tags.databases[db], key);
         if (tag >= match.latest) continue;
         if (tag < match.changed_at && may_exist(db, name)) return 1;
-        if (may_have_older_name(db, name, tag)) return 1;
+        if (may_have_older_name(db, name)) return 1;
     }
     return 0;
 }
@@ -142,7 +160,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
         if (argc == 3 && is_word(argument(filter, 1), "no-touch")) kv_filter_avoid_lookups();
         return argc == 3 && is_declaration(argument(filter, 2));
     case KV_HELLO: return any_argument(filter, argc, is_declaration);
-    case KV_CONFIG: return any_argument(filter, argc, is_preamble_setting);
+    case KV_CONFIG: return any_argument(filter, argc, is_guarded_setting);
     case KV_TRANSACTION: return attention.transactions;
     case KV_SELECT: return kv_host.cluster && argc == 2 && (attention.slot_moves || argument(filter, 1).len >= HANDSHAKE_DIGITS);
     case KV_EXPORT:
@@ -158,6 +176,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
 static __attribute__((noinline)) void examine(KvFilterCtx *filter, KvBytes name) {
     if (kv_host.in_child) return;
     const KvCommandInfo *command = kv_find_command(name);
+    if (!command) command = kv_find_command((KvBytes){name.ptr, strlen(name.ptr)});
     int argc = RM_CommandFilterArgsCount(filter);
     if ((command && command->role != KV_PLAIN && role_needs_go(filter, command, argc)) ||
         (kv_tags.dirty_count && !kv_host.loading && may_meet_stale_key(filter, command, argc)))

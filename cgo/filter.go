@@ -35,6 +35,12 @@ func (f *Filter) Insert(position int, args ...string) {
 	}
 }
 
+// Interleave puts a key before each argument: each of keys once, and then the
+// first again. Args must not be used afterwards.
+func (f *Filter) Interleave(keys []string) {
+	C.kv_filter_interleave(f.ptr, pack(keys), C.int(len(keys)))
+}
+
 // Replace changes one argument.
 func (f *Filter) Replace(position int, arg string) {
 	f.Args[position] = arg

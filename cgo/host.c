@@ -69,16 +69,8 @@ void kv_start_timer(long long ms) {
     else RM_CreateTimer(kv_host.ctx, ms, on_timer, NULL);
 }
 
-/* Only the stand-ins have keys: CONTAINER SUBCOMMAND numkeys key... */
-static void report_keys(KvCtx *ctx, KvString **argv, int argc) {
-    long long count;
-    if (argc < 3 || RM_StringToLongLong(argv[2], &count) != KV_OK || count > argc - 3) return;
-    for (int i = 0; i < count; i++) RM_KeyAtPosWithFlags(ctx, 3 + i, KV_KEY_RO);
-}
-
 static int on_command(KvCtx *ctx, KvString **argv, int argc) {
-    if (RM_IsKeysPositionRequest(ctx)) report_keys(ctx, argv, argc);
-    else if (kv_host.in_child) RM_ReplyWithError(ctx, "ERR KVolve does not run in a forked debugging session");
+    if (kv_host.in_child) RM_ReplyWithError(ctx, "ERR KVolve does not run in a forked debugging session");
     else goCommand(ctx, argv, argc);
     return KV_OK;
 }

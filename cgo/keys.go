@@ -174,9 +174,5 @@ func (d DB) SignalModified(name string) { C.kv_key_signal(d.ctx.ptr, C.int(d.ID)
 
 // Rename runs RENAME, and gives the key the expiry and usage in info.
 func (d DB) Rename(from, to string, info KeyInfo) error {
-	result := C.kv_key_rename(d.ctx.ptr, C.int(d.ID), lend(from), lend(to), info.c())
-	if result.reply == nil {
-		return nil
-	}
-	return Failure(take(result))
+	return Failure(take(C.kv_key_rename(d.ctx.ptr, C.int(d.ID), lend(from), lend(to), info.c())))
 }

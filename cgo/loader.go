@@ -23,6 +23,8 @@ type Command struct {
 	Tips                    string
 	Arity                   int
 	Args                    []Arg
+	// InterleavedKeys means that every second argument of a subcommand is a key.
+	InterleavedKeys bool
 	// A command has either a Handler or Subcommands.
 	Handler     func(Call) Reply
 	Subcommands []Command
@@ -103,7 +105,7 @@ func (l Loader) add(parent *C.KvCommand, fullName string, command Command) error
 
 func (c Command) doc(memory *arena) *C.KvCommandDoc {
 	version := (*C.KvCommandDocVersion)(memory.zeroed(1, C.sizeof_KvCommandDocVersion))
-	version.version, version.arg_size = 1, C.sizeof_KvArgDoc
+	version.version, version.arg_size, version.key_spec_size = 1, C.sizeof_KvArgDoc, C.sizeof_KvKeySpec
 	return &C.KvCommandDoc{
 		version:    version,
 		summary:    memory.text(c.Summary),
@@ -111,8 +113,21 @@ func (c Command) doc(memory *arena) *C.KvCommandDoc {
 		since:      memory.text(firstRelease),
 		tips:       memory.text(c.Tips),
 		arity:      C.int(c.Arity),
+		key_specs:  c.keySpecs(memory),
 		args:       argDocs(memory, c.Args),
 	}
+}
+
+// keySpecs ask for no particular right to the keys. The handler checks that.
+func (c Command) keySpecs(memory *arena) *C.KvKeySpec {
+	if !c.InterleavedKeys {
+		return nil
+	}
+	// A second one stays zero, to end the list.
+	spec := (*C.KvKeySpec)(memory.zeroed(2, C.sizeof_KvKeySpec))
+	spec.flags, spec.begin_type, spec.begin.index = C.KV_KEY_RO, C.KV_BEGIN_AT_INDEX, 2
+	spec.find_type, spec._range.last, spec._range.step = C.KV_FIND_BY_RANGE, -2, 2
+	return spec
 }
 
 func argDocs(memory *arena, args []Arg) *C.KvArgDoc {

@@ -115,6 +115,9 @@ func Failure(reply Reply) error {
 }
 
 func take(result C.KvCallResult) Reply {
+	if result.reply == nil {
+		return Null{}
+	}
 	defer C.RM_FreeCallReply(result.reply)
 	if result.misrouted != 0 {
 		return Misrouted{}

@@ -39,6 +39,7 @@ const (
 	InTransaction   Flags = C.KV_CTX_MULTI
 	Primary         Flags = C.KV_CTX_PRIMARY
 	ReadOnlyReplica Flags = C.KV_CTX_READONLY
+	KeepsAOF        Flags = C.KV_CTX_AOF
 	Evicts          Flags = C.KV_CTX_EVICT
 	FromPrimary     Flags = C.KV_CTX_REPLICATED
 	Loading         Flags = C.KV_CTX_LOADING

@@ -7,7 +7,7 @@ import "C"
 
 import "strings"
 
-// User is the name of an ACL user. One that does not exist may do nothing.
+// User is the name of an ACL user. One that is not Listed may do nothing.
 type User string
 
 // DefaultUser is also the user of a client that has not authenticated.
@@ -51,6 +51,9 @@ func (u User) check(test func(*C.KvUser) bool) bool {
 	defer C.RM_FreeModuleUser(user)
 	return test(user)
 }
+
+// Listed is false for a user that a module has made, whose rights cannot be asked by name.
+func (u User) Listed() bool { return u.check(func(*C.KvUser) bool { return true }) }
 
 // MayRun checks a command and its keys. The arity must be right.
 func (u User) MayRun(args ...string) bool {

@@ -2,10 +2,8 @@
 package main
 
 import (
-	"errors"
 	"runtime"
 	"slices"
-	"strings"
 
 	"kvolve/cgo"
 	"kvolve/module/clients"
@@ -25,14 +23,14 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 	// With many, an idle runtime takes more memory.
 	runtime.GOMAXPROCS(min(max(runtime.GOMAXPROCS(0), 3), 4))
 	ctx := cgo.Detached
-	if slices.Contains(cgo.Texts(ctx.Run(cgo.Local, "config", "get", intercept.PreambleSetting)), "no") {
-		return nil, errors.New(strings.TrimPrefix(intercept.ErrNoPreamble.Error(), "ERR "))
-	}
-	if err := loader.AddSettings(); err != nil {
-		return nil, err
-	}
 	table, err := intercept.ReadTable(ctx)
 	if err != nil {
+		return nil, err
+	}
+	if err := table.CheckSettings(); err != nil {
+		return nil, err
+	}
+	if err := loader.AddSettings(); err != nil {
 		return nil, err
 	}
 	connected := clients.List(ctx)

@@ -60,10 +60,10 @@ var _ = DescribeTableSubtree("Authentication and ACLs", func(defaultRules string
 
 	It("cannot be passed by sending our internal commands", func() {
 		reader := userOf(n, "reader", "+get +kvolve.run +kvolve.apply +kvolve.work ~b:*")
-		Expect(send(reader, "kvolve.runas read 1 b:1 get hidden; kvolve.run write 1 b:1 del b:1; kvolve.runas read 0 keys *")).To(HaveEach(failWith("NOPERM")))
-		Expect(send(n.Conn, "kvolve.runas read 1 b:1 del b:1; kvolve.runas read 0 flushall; kvolve.runas write 0 flushall; kvolve.runas read 9 get x; "+
-			"kvolve.runas read -1 get x; kvolve.runas read 1 x eval return(1) 1 x; kvolve.apply x; kvolve.work")).To(HaveEach(failWith("ERR", "internal")))
-		Expect(n.Do("kvolve.runas", "conn", "0", "config", "set", "maxmemory", "1")).To(HavePrefix("-"))
+		Expect(send(reader, "kvolve.runas read b:1 get b:1 hidden; kvolve.run write b:1 del b:1 b:1; kvolve.runas list keys *")).To(HaveEach(failWith("NOPERM")))
+		Expect(send(n.Conn, "kvolve.runas read b:1 del b:1 b:1; kvolve.runas list flushall; kvolve.runas write x flushall; kvolve.runas read get; "+
+			"kvolve.runas read x watch x x; kvolve.apply x; kvolve.work")).To(HaveEach(failWith("ERR", "internal")))
+		Expect(n.Do("kvolve.runas", "conn", "config", "set", "maxmemory", "1")).To(HavePrefix("-"))
 		Expect(n.Do("mget", "b:1", "hidden")).To(Equal("[2 1]"))
 	})
 
@@ -90,12 +90,15 @@ var _ = DescribeTableSubtree("Authentication and ACLs", func(defaultRules string
 	if defaultRules != "nopass" {
 		It("tell a stranger nothing", func() {
 			Expect(send(n.Connect(), "get b:1; get b:bad; del b:2; keys *; client setname kvolve:a:@0; hello 3 setname kvolve:a:@0; kvolve.connect a: 0; "+
-				"kvolve.status; kvolve.runas read 1 b:1 get b:1; kvolve.runas read 0 keys *")).To(HaveEach(failWith("NOAUTH")))
+				"kvolve.status; kvolve.runas read b:1 get b:1 b:1; kvolve.runas list keys *")).To(HaveEach(failWith("NOAUTH")))
 			Expect(n.Do("get", "b:2")).To(Equal("3"))
 		})
 	}
 	if defaultRules == ">password" {
 		It("serve the default user once it has logged in", func() {
+			if !n.IsRedis70() {
+				n.Must(words("acl setuser default -@all +@read +@write")...)
+			}
 			Expect(send(n.ConnectWith(redis.Options{Password: "password"}), "keys b:1; del b:bad; get b:1")).To(Equal(words("[b:1] 1 2")))
 		})
 	}

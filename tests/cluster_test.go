@@ -78,6 +78,11 @@ var _ = Describe("Redis Cluster", func() {
 		expectAgreement(primary, replica)
 	})
 
+	It("gives the keys of a stand-in by position, so that routing runs no code of ours", func() {
+		n := rig.StartCluster(1, false).Primaries[0]
+		Expect(n.Do("command", "info", "kvolve.runas|read")).To(And(ContainSubstring(" 2 -2 2 "), Not(ContainSubstring("movablekeys"))))
+	})
+
 	It("serves scripts, transactions and listings across slots", func() {
 		n := rig.StartCluster(1, false, rig.Lazy).Primaries[0]
 		for i := range 8 {

@@ -15,8 +15,14 @@ import (
 	"kvolve/tests/rig"
 )
 
-// Blocking commands time out on the server's clock tick.
-const quickTicks = "hz 500"
+// Blocking commands time out on the server's clock tick. But Redis 8.0 spins on
+// each tick until its I/O threads answer, which starves a machine with few cores.
+var quickTicks = func() string {
+	if rig.Setting("KVOLVE_IO_THREADS", 1) > 1 {
+		return "hz 10"
+	}
+	return "hz 500"
+}()
 
 // twins sends the same commands to a server with the module and to a plain
 // one that is migrated eagerly, and requires the same replies.

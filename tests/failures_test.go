@@ -72,6 +72,10 @@ var _ = Describe("A key that cannot be migrated", func() {
 			Expect(n.Do("mget", "b:bad", "b:1")).To(Equal("[" + left + " 2]"))
 		}, Entry(nil, "del b:bad", rig.Nil), Entry(nil, "unlink a:bad", rig.Nil), Entry(nil, "set b:bad 7", "7"))
 
+		It("is not overwritten through its old name, which clients take to be free", func() {
+			Expect(send(n.Conn, "set a:bad 7; mset other 1 a:bad 7; get b:bad")).To(HaveEach(failWith("NOTMIGRATED")))
+		})
+
 		It("stays when the overwrite is refused", func() {
 			Expect(send(n.Conn, "set b:bad 7 ex -1; get b:bad; dbsize")).To(HaveExactElements(failWith("ERR"), failWith("NOTMIGRATED"), "2"))
 		})

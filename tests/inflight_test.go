@@ -1,6 +1,8 @@
 package tests
 
 import (
+	"strconv"
+
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
 
@@ -74,6 +76,42 @@ var _ = Describe("A command that is under way when an update lands", func() {
 		n.Must("rpush", "inbox", "new")
 		Eventually(moved).Should(Receive(Equal(rig.Nil)))
 		Expect(n.Do("llen", "inbox")).To(Equal("1"))
+	})
+
+	It("does not run for an old client that was postponed behind the update", func() {
+		installer := n.Connect()
+		installer.Must("ping")
+		c.Must("kvolve.connect", "a:", "0")
+		n.Must("client", "pause", "60000", "write")
+		installed := installer.Background("kvolve.update", exclaimA)
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		written := c.Background("set", "a:1", "old")
+		Eventually(blockedClients(n.Conn)).Should(Equal(2))
+		n.Must("client", "unpause")
+		<-installed
+		n.Install(exclaimA)
+		Expect(<-written + " " + n.Do("get", "a:1")).To(BeElementOf(rig.Closed+" x!", "OK old!"))
+	})
+
+	It("is closed while it is postponed, if its server gets newer versions", func() {
+		c.Must("kvolve.connect", "a:", "0")
+		primary := rig.Start()
+		primary.Install(exclaimA)
+		n.Must("client", "pause", "60000", "write")
+		written := c.Background("set", "a:1", "old")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Must("replicaof", "127.0.0.1", strconv.Itoa(primary.Port))
+		Eventually(written).Should(Receive(Equal(rig.Closed)))
+	})
+
+	It("overwrites, after a pause, a key that no step took", func() {
+		n.Must("hset", "a:hash", "f", "x")
+		n.Install(update("a:", 0, 1, `up: [{type: string, jq: '. + "!"'}]`))
+		n.Must("client", "pause", "60000", "write")
+		written := c.Background("set", "a:hash", "new")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Must("client", "unpause")
+		Expect([]string{<-written, n.Do("get", "a:hash")}).To(Equal(words("OK new")))
 	})
 
 	It("meets no stale key after it was postponed behind the update", func() {

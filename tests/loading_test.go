@@ -52,13 +52,19 @@ var _ = Describe("Loading the module", func() {
 		Entry("without the AOF preamble", "aof-use-rdb-preamble no", "KVolve needs 'aof-use-rdb-preamble yes'"),
 		Entry("without RENAME", `rename-command RENAME ""`, "needs the command RENAME"),
 		Entry("with CLIENT under another name", "rename-command CLIENT secret", "needs the command CLIENT"),
+		Entry("with KEYS under another name", "rename-command KEYS secret", "needs the command KEYS"),
+		Entry("with an AOF that it cannot check", "appendonly yes\nrename-command CONFIG \"\"", "needs the command CONFIG"),
 	)
 
 	It("migrates for a command that has been given another name", func() {
-		n := rig.Start(rig.Lazy, "rename-command GET fetch", "rename-command KEYS names", `rename-command CONFIG ""`)
+		n := rig.Start(rig.Lazy, "rename-command GETDEL fetch", `rename-command KEYS ""`, `rename-command CONFIG ""`)
 		send(n.Conn, "set a:1 one; set a:2 two")
 		n.Install(exclaimAToB)
-		Expect(send(n.Conn, "names b:2; fetch b:1")).To(Equal([]string{"[b:2]", "one!"}))
+		Expect(n.Do("fetch", "b:1")).To(Equal("one!"))
+	})
+
+	It("keeps the signal handlers of Go's runtime", func() {
+		Expect(send(rig.Start().Conn, "config set crash-log-enabled yes; config set crash-log-enabled no")).To(HaveExactElements("OK", failWith("ERR", "start-up")))
 	})
 
 	It("has its settings", func() {

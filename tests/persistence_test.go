@@ -114,6 +114,18 @@ var _ = Describe("An RDB file", func() {
 		Expect(n.Do("eval", "for i = 0, 29999 do assert(redis.call('get', 'a:' .. i) == 'x!') end", "0")).To(Equal(rig.Nil))
 	})
 
+	It("hides no key behind the tag of one that expired while the server was down", func() {
+		n := rig.Start(rig.Lazy)
+		n.Must("set", "a:1", "x")
+		n.Install(renameAToB + "  - {prefix: 'c:', from: 0, to: 2}")
+		send(n.Conn, "debug set-active-expire 0; set c:1 gone px 1; set clock x px 2")
+		Eventually(n.Do).WithArguments("exists", "clock").Should(Equal("0"))
+		n.Must("save")
+		n.Restart()
+		n.Install(update("b:", 1, 2, `rename: "c:"`))
+		Expect(n.Do("get", "c:1")).To(Equal("x"))
+	})
+
 	It("keeps the versions after the end", func() {
 		n := rig.Start(rig.Lazy)
 		goHalfway(n)
@@ -214,6 +226,7 @@ var _ = Describe("The AOF", func() {
 
 	It("keeps its preamble", func() {
 		Expect(n.Do("config", "set", "hz", "20", "AOF-use-rdb-preamble", "NO")).To(failWith("ERR", "aof-use-rdb-preamble yes"))
+		Expect(n.Do("config", "set", "aof-use-rdb-preamble", "no\x00")).To(failWith("ERR"))
 		Expect(send(n.Conn, "multi; config set aof-use-rdb-preamble no; exec")[2]).To(ContainSubstring("aof-use-rdb-preamble yes"))
 		Expect(n.Do("config", "get", "aof-use-rdb-preamble", "hz")).To(Equal("{aof-use-rdb-preamble:yes hz:10}"))
 		Expect(n.Do("config", "set", "aof-use-rdb-preamble", "yes")).To(Equal("OK"))

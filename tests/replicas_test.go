@@ -105,6 +105,18 @@ var _ = Describe("A replica", func() {
 		Expect(replica.Do("mget", "b:1", "b:2", "b:3")).To(Equal("[(nil) (nil) x!]"))
 	})
 
+	It("breaks a WATCH when the primary deletes a key that it never migrated", func() {
+		replica := primary.Replica()
+		primary.Must("set", "a:1", "x")
+		primary.Install(exclaimAToB)
+		replica.CatchUp(primary)
+		c := replica.Connect()
+		c.Must("watch", "b:1")
+		primary.Must("del", "b:1")
+		replica.CatchUp(primary)
+		Expect(send(c, "multi; get b:1; exec")[2]).To(Equal(rig.Nil))
+	})
+
 	It("keeps its own AOF", func() {
 		replica := primary.Replica(rig.AOF, rig.Lazy)
 		awaitChild(replica)

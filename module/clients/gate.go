@@ -89,8 +89,11 @@ func (g *Gate) Refuse(call cgo.Call) {
 
 // Tick closes the connections that Refuse could not.
 func (g *Gate) Tick() {
-	for _, id := range g.overdue {
-		cgo.Close(id)
+	if len(g.overdue) == 0 {
+		return
+	}
+	for _, c := range List(cgo.Detached, g.overdue...) {
+		c.close(cgo.Detached)
 	}
 	g.overdue = nil
 }

@@ -81,14 +81,23 @@ func (c Client) resuming() bool {
 	return !cgo.IsRedis70() && strings.Contains(c.flags, "u") && c.ArgBytes > 0
 }
 
+// waitsForKey leaves out a postponed client, which CLIENT UNBLOCK would crash on.
+// It may be asked only while writes run, when no command that pops is postponed.
+func (c Client) waitsForKey() bool {
+	return c.blocked() && (strings.HasPrefix(c.Command, "b") || strings.HasPrefix(c.Command, "xread"))
+}
+
 func (c Client) unblock(ctx cgo.Context) {
 	ctx.Run(cgo.Local, "client", "unblock", strconv.FormatUint(c.ID, 10))
 }
 
+// close frees a client at once if it has a command in hand. Otherwise the
+// server could still run that, and as the default user. This is not done for
+// all, because each CLIENT KILL goes through every connection.
 func (c Client) close(ctx cgo.Context) {
-	// The server frees it a little later, and could pop an element for it until then.
-	if c.blocked() {
-		c.unblock(ctx)
+	if c.ID != ctx.ClientID() && (c.ArgBytes > 0 || strings.ContainsAny(c.flags, "bu")) {
+		ctx.Run(cgo.Local, "client", "kill", "id", strconv.FormatUint(c.ID, 10))
+	} else {
+		cgo.Close(c.ID)
 	}
-	cgo.Close(c.ID)
 }

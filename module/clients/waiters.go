@@ -18,7 +18,7 @@ type Waiters struct {
 // NewWaiters takes the clients that are connected when the module loads.
 func NewWaiters(e *engine.Engine, list []Client) *Waiters {
 	w := &Waiters{engine: e}
-	if slices.ContainsFunc(list, Client.blocked) {
+	if slices.ContainsFunc(list, Client.waitsForKey) {
 		w.knownSince = time.Now()
 	}
 	return w
@@ -27,7 +27,7 @@ func NewWaiters(e *engine.Engine, list []Client) *Waiters {
 // AfterInstall must be called inside the command that installed an update.
 func (w *Waiters) AfterInstall(ctx cgo.Context, list []Client) {
 	w.breakWatches(ctx)
-	if ctx.Flags().Any(cgo.Primary) && slices.ContainsFunc(list, Client.blocked) {
+	if ctx.Flags().Any(cgo.Primary) && slices.ContainsFunc(list, Client.waitsForKey) {
 		w.serveBlocked(ctx, list)
 	}
 }
@@ -45,7 +45,7 @@ func (w *Waiters) eachName(ctx cgo.Context, names []string, visit func(*engine.K
 // breakWatches counts the update as a change to the keys that it will migrate.
 func (w *Waiters) breakWatches(ctx cgo.Context) {
 	w.eachName(ctx, cgo.RecentlyWatched(), func(k *engine.Keyspace, name string) {
-		if _, current := k.Holder(name); !current {
+		if _, standing := k.Holder(name); standing == engine.Behind {
 			k.DB().SignalModified(name)
 		}
 	})
@@ -64,7 +64,7 @@ func (w *Waiters) serveBlocked(ctx cgo.Context, list []Client) {
 		// The server rounds idle times to seconds.
 		unknown := time.Now().Add(-c.idle - 2*time.Second).Before(knownSince)
 		pushes := c.Command == "blmove" || c.Command == "brpoplpush"
-		if c.blocked() && (pushes && (failed || unknown) || unknown && w.engine.Settings().SweepPercent == 0) {
+		if c.waitsForKey() && (pushes && (failed || unknown) || unknown && w.engine.Settings().SweepPercent == 0) {
 			c.unblock(ctx)
 		}
 	}

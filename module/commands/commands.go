@@ -119,6 +119,9 @@ func refuseAdministration(call cgo.Call) cgo.Reply {
 	switch flags := call.Flags(); {
 	case flags.Any(cgo.InTransaction | cgo.InScript):
 		return errorf("this command is not allowed inside a transaction or a script")
+	case cgo.UserOf(call.ClientID()) == "":
+		// The client behind that module is unknown, and could be freed in the middle of its command.
+		return errorf("this command is not allowed from another module")
 	case !flags.Any(cgo.Primary):
 		return cgo.Error("READONLY this is a replica; send the command to its primary")
 	case cgo.IsRedis70() && lostAdminCategory(call.Caller()):

@@ -33,6 +33,7 @@ type Engine struct {
 	fieldsExpire bool
 	work         func(cgo.Context)
 	spare        []byte
+	moving       bool
 }
 
 // New returns an engine with an empty catalog.

@@ -82,6 +82,12 @@ func (k *Keyspace) inTheWay(overwrite Overwrite, names []string) map[string]*sta
 // ones are discarded only once it has succeeded.
 func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func() cgo.Reply) cgo.Reply {
 	replaced := k.inTheWay(overwrite, names)
+	for name, key := range replaced {
+		// Clients know this key under another name, and take this one to be free.
+		if overwrite == Set && key.name == name && key.leaves() && !key.failure.clash && k.sameSlot(name, key.path.Final) {
+			return key.failure.reply(name).(cgo.Reply)
+		}
+	}
 	k.propagate()
 	for name, key := range replaced {
 		if key.name != name && replaced[key.name] != nil {

@@ -24,17 +24,31 @@ func (v *View) Close() {
 	}
 }
 
-// Holder returns the name of the stored key that a command on name is about,
-// and whether the command can run as it is. It runs no step.
-func (k *Keyspace) Holder(name string) (holder string, current bool) {
+// Standing is how a name is affected by the pending updates.
+type Standing int
+
+// The standings.
+const (
+	Current Standing = iota
+	// Unaffected is a stale key that no step changes. It can be read as it is,
+	// but a write could give it a type that some step takes.
+	Unaffected
+	Behind
+)
+
+// Holder returns the name of the stored key that a command on name is about. It runs no step.
+func (k *Keyspace) Holder(name string) (holder string, standing Standing) {
 	key, exists := k.stored(name)
-	if exists {
-		return name, key == nil || k.unaffected(key)
+	if !exists {
+		key = k.heir(name, nil)
 	}
-	if key = k.heir(name, nil); key != nil {
-		return key.name, false
+	switch {
+	case key == nil:
+		return name, Current
+	case k.unaffected(key):
+		return name, Unaffected
 	}
-	return name, true
+	return key.name, Behind
 }
 
 func (k *Keyspace) foresee(key *staleKey) {

@@ -15,14 +15,20 @@ import (
 	"kvolve/transformers"
 )
 
+// Moving reports whether a key is halfway through being written.
+func (e *Engine) Moving() bool { return e.moving }
+
 // carryOut makes one move, on a primary, a replica or in an AOF replay. It
 // propagates nothing. After an error, the key is as it was.
 func (e *Engine) carryOut(db cgo.DB, move *record.Move, info cgo.KeyInfo) error {
+	e.moving = true
+	defer func() { e.moving = false }()
 	var err error
 	switch {
 	case move.Dropped:
 		db.Delete(move.From)
 		db.SignalModified(move.From)
+		db.SignalModified(move.To)
 	case move.Value != nil:
 		err = rewrite(db, move, info)
 	default:

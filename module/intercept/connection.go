@@ -1,16 +1,6 @@
 package intercept
 
-import (
-	"strings"
-
-	"kvolve/cgo"
-)
-
-// PreambleSetting must stay on: without it, rewriting the AOF drops the tags.
-const PreambleSetting = "aof-use-rdb-preamble"
-
-// ErrNoPreamble refuses to turn PreambleSetting off.
-const ErrNoPreamble = cgo.Error("ERR KVolve needs '" + PreambleSetting + " yes': without it, an AOF rewrite forgets which keys are migrated")
+import "kvolve/cgo"
 
 func (r request) concernsConnection() bool {
 	return r.role == cgo.ClientRole || r.role == cgo.HelloRole || r.role == cgo.ConfigRole || r.role == cgo.SelectRole
@@ -19,7 +9,7 @@ func (r request) concernsConnection() bool {
 // helloOption returns the arguments of one of HELLO's options, or nil.
 func (r request) helloOption(wanted string) (values []string) {
 	for rest := r.args[min(2, len(r.args)):]; r.role == cgo.HelloRole && len(rest) > 0; {
-		option := strings.ToLower(rest[0])
+		option := keyword(rest[0])
 		length := map[string]int{"auth": 3, "setname": 2}[option]
 		if length == 0 || length > len(rest) {
 			return nil
@@ -52,8 +42,8 @@ func (x *Interceptor) connectionRefusal(r request) error {
 		return x.Gate.AdmitName(r.args[2])
 	}
 	for i := 2; r.name == "config|set" && i+1 < len(r.args); i += 2 {
-		if strings.EqualFold(r.args[i], PreambleSetting) && strings.EqualFold(r.args[i+1], "no") {
-			return ErrNoPreamble
+		if err := checkSetting(keyword(r.args[i]), keyword(r.args[i+1])); err != nil {
+			return err
 		}
 	}
 	return nil

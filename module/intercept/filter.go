@@ -8,7 +8,6 @@ package intercept
 
 import (
 	"slices"
-	"strings"
 
 	"kvolve/cgo"
 	"kvolve/module/clients"
@@ -55,7 +54,7 @@ func (r request) overwrite() engine.Overwrite {
 	case "setex", "psetex", "mset":
 		return engine.Set
 	case "set":
-		if len(r.args) == 3 || len(r.args) == 5 && slices.Contains([]string{"ex", "px", "exat", "pxat"}, strings.ToLower(r.args[3])) {
+		if len(r.args) == 3 || len(r.args) == 5 && slices.Contains([]string{"ex", "px", "exat", "pxat"}, keyword(r.args[3])) {
 			return engine.Set
 		}
 	}
@@ -65,7 +64,8 @@ func (r request) overwrite() engine.Overwrite {
 // Filter sees the commands that the fast path in C could not clear.
 func (x *Interceptor) Filter(f *cgo.Filter) {
 	r, valid := x.parse(cgo.Detached, f.Args)
-	if !valid {
+	// Another module may send commands from the keyspace events of a move.
+	if !valid || x.Engine.Moving() {
 		return
 	}
 	flags := cgo.Detached.Flags()
@@ -87,7 +87,6 @@ func (x *Interceptor) Filter(f *cgo.Filter) {
 			wrap(f, r, nil)
 		}
 	case r.role == cgo.ImportRole && x.checksSlotMoves():
-		// Without keys, since only RESTORE-ASKING itself may name one in a slot that is being imported.
 		wrap(f, r, nil)
 	default:
 		if r.role == cgo.ExportRole {
@@ -110,7 +109,7 @@ func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) {
 	overwrite := r.overwrite()
 	if sender := f.ClientID(); sender != 0 && !flags.Any(cgo.InScript) {
 		user := cgo.UserOf(sender)
-		if !user.MayRun(r.args...) {
+		if !user.MayRun(r.args...) && user.Listed() {
 			return
 		}
 		// Another module may not propagate its call, and with it what a stand-in migrates.
@@ -120,7 +119,7 @@ func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) {
 	}
 	ready := true
 	x.Engine.Work(func(ctx cgo.Context) {
-		if ready = x.prepare(ctx, overwrite, names); !ready && cluster && flags.Any(cgo.Primary) {
+		if ready = x.prepare(ctx, r, overwrite); !ready && cluster && flags.Any(cgo.Primary) {
 			x.routeByStoredNames(ctx, names)
 		}
 	})
@@ -131,15 +130,15 @@ func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) {
 
 // prepare migrates the names in every database, since the filter is not told
 // the client's. It reports whether the command can run as it is.
-func (x *Interceptor) prepare(ctx cgo.Context, overwrite engine.Overwrite, names []string) (ready bool) {
-	ready = true
+func (x *Interceptor) prepare(ctx cgo.Context, r request, overwrite engine.Overwrite) (ready bool) {
+	ready, names := true, r.keyNames()
 	mayMigrate := engine.Obstacle(ctx, engine.ForCommands) == ""
 	for _, id := range cgo.DirtyDatabases() {
 		x.Engine.Use(ctx.DB(id), func(k *engine.Keyspace) {
 			for _, name := range names {
 				if mayMigrate {
 					ready = k.ReadyFor(overwrite, name) && ready
-				} else if _, current := k.Holder(name); !current {
+				} else if _, standing := k.Holder(name); standing == engine.Behind || standing == engine.Unaffected && r.is("write") {
 					ready = false
 				}
 			}

@@ -3,7 +3,6 @@ package intercept
 import (
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"kvolve/cgo"
@@ -100,7 +99,7 @@ func (x *Interceptor) maySweep(s scanner) bool {
 func (s *scanner) parseOptions() (valid bool) {
 	options := s.args[2:]
 	for ; len(options) >= 2; options = options[2:] {
-		name := strings.ToLower(options[0])
+		name := keyword(options[0])
 		switch name {
 		case "match":
 			s.pattern = options[1]

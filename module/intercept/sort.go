@@ -16,7 +16,7 @@ type sortPattern struct {
 
 func (r request) sortPatterns() (patterns []sortPattern) {
 	for i := 2; r.role == cgo.SortRole && i+1 < len(r.args); i++ {
-		switch strings.ToLower(r.args[i]) {
+		switch keyword(r.args[i]) {
 		case "store":
 			i++
 		case "by", "get":
@@ -51,7 +51,7 @@ func (in invocation) sortKeys(pattern sortPattern, elements []string) map[string
 	keys := map[string]string{}
 	for _, element := range elements {
 		name := pattern.before + element + pattern.after
-		if !in.user.MayRead(name) || cgo.InCluster() && !slot.Same(name, in.args[1]) {
+		if !in.user.MayRead(name) && in.user.Listed() || cgo.InCluster() && !slot.Same(name, in.args[1]) {
 			return nil
 		}
 		keys[element] = name

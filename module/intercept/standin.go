@@ -2,13 +2,11 @@ package intercept
 
 import (
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
 	"kvolve/cgo"
 	"kvolve/module/engine"
-	"kvolve/module/slot"
 	"kvolve/module/text"
 )
 
@@ -20,9 +18,9 @@ type invocation struct {
 }
 
 // standIn trusts nothing, because a client can send a stand-in itself.
-func (x *Interceptor) standIn(call cgo.Call, kind string, authenticated bool) (reply cgo.Reply) {
-	r, valid := x.unwrap(call)
-	if !valid || r.kind() != kind {
+func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool) (reply cgo.Reply) {
+	r, valid := x.unwrap(call, of)
+	if !valid {
 		return cgo.Error("ERR this command is internal to KVolve")
 	}
 	in := invocation{r, call, call.Caller()}
@@ -39,25 +37,6 @@ func (x *Interceptor) standIn(call cgo.Call, kind string, authenticated bool) (r
 	return reply
 }
 
-func (x *Interceptor) unwrap(call cgo.Call) (r request, valid bool) {
-	const headLength = 3
-	count, err := strconv.Atoi(call.Args[headLength-1])
-	if err != nil || count < 0 || count >= len(call.Args)-headLength {
-		return r, false
-	}
-	declared, args := call.Args[headLength:headLength+count], call.Args[headLength+count:]
-	if r, valid = x.parse(call.Context, args); !valid || r.needsOwnClient() {
-		return r, false
-	}
-	switch {
-	case r.role == cgo.ImportRole && count == 0, r.role == cgo.ScanRole, r.role == cgo.ListingRole, r.concernsConnection():
-		return r, count == 0
-	case cgo.InCluster() && !slot.Same(slices.Concat(declared, r.keyNames())...):
-		return r, false
-	}
-	return r, count > 0 && count == len(r.positions)
-}
-
 // permission returns the server's refusal of the wrapped command, or nil.
 func (in invocation) permission(authenticated bool) cgo.Reply {
 	inScript := in.call.Flags().Any(cgo.InScript)
@@ -70,6 +49,11 @@ func (in invocation) permission(authenticated bool) cgo.Reply {
 		return cgo.Error("NOAUTH Authentication required.")
 	case in.user.MayRun(in.args...):
 		return nil
+	case !in.user.Listed() && cgo.IsRedis70():
+		return cgo.Error("NOPERM on Redis 7.0, KVolve cannot check the rights of a user that a module has made")
+	case !in.user.Listed():
+		refusal, _ := cgo.Failure(in.call.Run(cgo.AsCaller+cgo.DryRun, in.args...)).(cgo.Reply)
+		return refusal
 	}
 	// This attempt is refused too, and gets its entry in ACL LOG.
 	refusal, _ := in.call.Run(cgo.AsCaller, in.args...).(cgo.Error)
@@ -162,7 +146,7 @@ func (r request) destinationArg() (arg string) {
 		return r.args[2]
 	}
 	for i := 3; r.name == "copy" && i+1 < len(r.args); i++ {
-		if strings.EqualFold(r.args[i], "db") {
+		if keyword(r.args[i]) == "db" {
 			arg = r.args[i+1]
 		}
 	}
@@ -173,7 +157,7 @@ func (r request) destinationArg() (arg string) {
 // there would be migrated again by the primary's record.
 func (in invocation) writeOnReplica(k *engine.Keyspace) cgo.Reply {
 	for _, name := range in.keyNames() {
-		if _, current := k.Holder(name); !current {
+		if _, standing := k.Holder(name); standing == engine.Behind {
 			return cgo.Error(fmt.Sprintf("NOTMIGRATED key %s cannot be changed on a replica until its primary has migrated it", text.Quote(name)))
 		}
 	}

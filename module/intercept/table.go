@@ -27,6 +27,12 @@ var roles = map[string]cgo.Role{
 	"sort": cgo.SortRole, "sort_ro": cgo.SortRole,
 }
 
+// keyword reads a word as the server does, which stops at a NUL.
+func keyword(arg string) string {
+	arg, _, _ = strings.Cut(arg, "\x00")
+	return strings.ToLower(arg)
+}
+
 func (c *command) is(flag string) bool { return slices.Contains(c.flags, flag) }
 
 func (c *command) hasKeys() bool { return c.keys.First > 0 || c.keys.Movable }
@@ -112,10 +118,8 @@ func ReadTable(ctx cgo.Context) (Table, error) {
 			table[c.name] = c
 		}
 	}
-	for _, needed := range []string{"command", "client", "rename", "restore-asking"} {
-		if ask(ctx, needed) == nil {
-			return nil, fmt.Errorf("it needs the command %s, which rename-command has taken away; use ACLs instead", strings.ToUpper(needed))
-		}
+	if err := table.checkNames(ctx); err != nil {
+		return nil, err
 	}
 	valkey := cgo.IsValkey()
 	for _, c := range table {
@@ -132,17 +136,35 @@ func ReadTable(ctx cgo.Context) (Table, error) {
 	return table, nil
 }
 
+// ownCalls are the commands that KVolve runs by their usual names, on every server.
+var ownCalls = strings.Fields("command client rename restore-asking acl auth hello cluster type exists copy get hget lrange smembers zrange")
+
+func (t Table) checkNames(ctx cgo.Context) error {
+	needed := slices.Clone(ownCalls)
+	for name, c := range t {
+		if c.role != cgo.PlainRole {
+			needed = append(needed, name)
+		}
+	}
+	for _, name := range needed {
+		if ask(ctx, name) == nil {
+			return fmt.Errorf("it needs the command %s under that name, but rename-command has changed it; use ACLs instead", strings.ToUpper(name))
+		}
+	}
+	return nil
+}
+
 // Has reports whether the server has a command.
 func (t Table) Has(name string) bool { return t[name] != nil }
 
 // find returns nil for a command that is unknown or has the wrong number of arguments.
 func (t Table) find(ctx cgo.Context, args []string) *command {
-	c := t[strings.ToLower(args[0])]
+	c := t[keyword(args[0])]
 	if c == nil {
 		c = ask(ctx, args[0])
 	}
 	if c != nil && c.subcommands != nil && len(args) > 1 {
-		c = c.subcommands[strings.ToLower(args[1])]
+		c = c.subcommands[keyword(args[1])]
 	}
 	if c == nil || c.arity > 0 && len(args) != c.arity || len(args) < -c.arity {
 		return nil

@@ -2,16 +2,20 @@ package intercept
 
 import (
 	"slices"
-	"strconv"
 
 	"kvolve/cgo"
 	"kvolve/module/clients"
+	"kvolve/module/slot"
 )
 
-// A stand-in is CONTAINER KIND numkeys key... command arg...
+// A stand-in is CONTAINER KIND and the wrapped command. If that has keys, each
+// of its words comes after a key, the first one repeated where they run out:
 //
-// The server checks it as it would any command. Its kind carries the flags of
-// the wrapped command, and its keys serve for routing and client-side caching.
+//	KVOLVE.RUN read a MGET b a a b
+//
+// So the keys are at fixed steps, the only layout by which a cluster routes a
+// module's command without calling the module, which Valkey would do on an I/O
+// thread. The server checks a stand-in as it would any command.
 const (
 	// checkedContainer needs authentication, and ACL permission under its own name.
 	checkedContainer = "kvolve.run"
@@ -20,31 +24,62 @@ const (
 	openContainer = "kvolve.runas"
 )
 
-var kindFlags = map[string]string{
-	"read":  "readonly",
-	"write": "write",
-	"grow":  "write deny-oom",
-	"conn":  "allow-stale allow-loading",
+// kind gives a stand-in the flags of the command that it wraps.
+type kind struct {
+	name, flags, categories string
+	keyed                   bool
 }
 
-func (r request) kind() string {
+var (
+	reads      = kind{"read", "readonly", "read", true}
+	writes     = kind{"write", "write", "write", true}
+	grows      = kind{"grow", "write deny-oom", "write", true}
+	lists      = kind{"list", "readonly", "read keyspace", false}
+	configures = kind{"conn", "allow-stale allow-loading", "connection", false}
+	// imports has no keys, since only RESTORE-ASKING itself may name one in a slot that is being imported.
+	imports = kind{"import", "write deny-oom", "write", false}
+)
+
+func (r request) kind() kind {
 	switch {
 	case r.concernsConnection():
-		return "conn"
+		return configures
+	case r.role == cgo.ScanRole || r.role == cgo.ListingRole:
+		return lists
+	case r.role == cgo.ImportRole:
+		return imports
 	case !r.is("write"):
-		return "read"
+		return reads
 	case r.is("denyoom"):
-		return "grow"
+		return grows
 	}
-	return "write"
+	return writes
 }
 
 func wrap(f *cgo.Filter, r request, keys []string) {
-	head := append([]string{checkedContainer, r.kind(), strconv.Itoa(len(keys))}, keys...)
-	if r.authenticates() || !mayBeDefaultUser(f, r.kind()) {
-		head[0] = openContainer
+	container, of := checkedContainer, r.kind()
+	if r.authenticates() || !mayBeDefaultUser(f) {
+		container = openContainer
 	}
-	f.Insert(0, head...)
+	if of.keyed {
+		f.Interleave(keys)
+	}
+	f.Insert(0, container, of.name)
+}
+
+func (x *Interceptor) unwrap(call cgo.Call, of kind) (r request, valid bool) {
+	args := call.Args[2:]
+	var declared []string
+	if of.keyed {
+		args = nil
+		for pair := range slices.Chunk(call.Args[2:], 2) {
+			declared, args = append(declared, pair[0]), append(args, pair[len(pair)-1])
+		}
+	}
+	if r, valid = x.parse(call.Context, args); !valid || r.needsOwnClient() || r.kind() != of {
+		return r, false
+	}
+	return r, !of.keyed || len(r.positions) > 0 && (!cgo.InCluster() || slot.Same(append(declared, r.keyNames()...)...))
 }
 
 type defaultAccess int
@@ -67,7 +102,7 @@ func accessOfDefaultUser() defaultAccess {
 }
 
 // mayBeDefaultUser reports whether the server has to check that the sender has authenticated.
-func mayBeDefaultUser(f *cgo.Filter, kind string) bool {
+func mayBeDefaultUser(f *cgo.Filter) bool {
 	if cgo.Detached.Flags().Any(cgo.InScript) || accessOfDefaultUser() != byPassword {
 		return false
 	}
@@ -76,7 +111,7 @@ func mayBeDefaultUser(f *cgo.Filter, kind string) bool {
 	}
 	// Redis 7.0 does not name the sender. Finding it is slow, so first see whether it matters.
 	users := cgo.Texts(cgo.Detached.Run(cgo.Local, "acl", "users"))
-	if !slices.ContainsFunc(users, func(user string) bool { return !cgo.User(user).MayRun(checkedContainer, kind, "0", "ping") }) {
+	if !slices.ContainsFunc(users, func(user string) bool { return !cgo.User(user).MayRun(checkedContainer, lists.name, "ping") }) {
 		return true
 	}
 	size := 0
@@ -92,11 +127,11 @@ func (x *Interceptor) Commands() []cgo.Command {
 	var containers []cgo.Command
 	for name, extraFlags := range map[string]string{checkedContainer: "", openContainer: " no-auth"} {
 		container := cgo.Command{Name: name, Summary: summary, Arity: -2}
-		for kind, flags := range kindFlags {
+		for _, of := range []kind{reads, writes, grows, lists, configures, imports} {
 			container.Subcommands = append(container.Subcommands, cgo.Command{
-				Name: kind, Summary: summary, Arity: -4,
-				Flags:   flags + " getkeys-api no-mandatory-keys no-monitor no-slowlog" + extraFlags,
-				Handler: func(call cgo.Call) cgo.Reply { return x.standIn(call, kind, name == checkedContainer) },
+				Name: of.name, Summary: summary, Arity: -3, InterleavedKeys: of.keyed,
+				Flags: of.flags + " no-monitor no-slowlog" + extraFlags, Categories: of.categories,
+				Handler: func(call cgo.Call) cgo.Reply { return x.standIn(call, of, name == checkedContainer) },
 			})
 		}
 		containers = append(containers, container)

@@ -1,0 +1,52 @@
+/* Another module in the same server, with the habits that concern KVolve. */
+#include <stddef.h>
+
+static int (*lookup)(const char *, void *);
+
+static void *function(const char *name) {
+    void *found = NULL;
+    lookup(name, &found);
+    return found;
+}
+
+#define API(result, name, ...) ((result (*)(__VA_ARGS__))function("RedisModule_" #name))
+
+/* NEIGHBOUR.GET key: runs GET without asking for replication. */
+static int get(void *ctx, void **argv, int argc) {
+    void *reply = API(void *, Call, void *, const char *, const char *, ...)(ctx, "get", "Ev", argv + 1, (size_t)argc - 1);
+    API(int, ReplyWithCallReply, void *, void *)(ctx, reply);
+    API(void, FreeCallReply, void *)(reply);
+    return 0;
+}
+
+/* NEIGHBOUR.LENGTH key: blocks its client, as a command that works on a thread does. */
+static int length(void *ctx, void **argv, int argc) {
+    (void)argc;
+    void *key = API(void *, OpenKey, void *, void *, int)(ctx, argv[1], 1);
+    void *blocked = API(void *, BlockClient, void *, void *, void *, void *, long long)(ctx, NULL, NULL, NULL, 0);
+    void *replying = API(void *, GetThreadSafeContext, void *)(blocked);
+    API(int, ReplyWithLongLong, void *, long long)(replying, (long long)API(size_t, ValueLength, void *)(key));
+    API(void, FreeThreadSafeContext, void *)(replying);
+    API(void, CloseKey, void *)(key);
+    return API(int, UnblockClient, void *, void *)(blocked, NULL);
+}
+
+/* NEIGHBOUR.LOGIN: as a user that the ACL list does not have. */
+static int login(void *ctx, void **argv, int argc) {
+    (void)argv, (void)argc;
+    static const char *rules[] = {"on", "+get", "+set", "~a:*"};
+    void *user = API(void *, CreateModuleUser, const char *)("outsider");
+    for (size_t i = 0; i < sizeof rules / sizeof *rules; i++) API(int, SetModuleUserACL, void *, const char *)(user, rules[i]);
+    API(int, AuthenticateClientWithUser, void *, void *, void *, void *, void *)(ctx, user, NULL, NULL, NULL);
+    return API(int, ReplyWithSimpleString, void *, const char *)(ctx, "OK");
+}
+
+static int add(void *ctx, const char *name, int (*handler)(void *, void **, int), int key) {
+    return API(int, CreateCommand, void *, const char *, int (*)(void *, void **, int), const char *, int, int, int)(ctx, name, handler, "readonly", key, key, key);
+}
+
+int RedisModule_OnLoad(void *ctx) {
+    lookup = *(int (**)(const char *, void *))ctx;
+    API(void, SetModuleAttribs, void *, const char *, int, int)(ctx, "neighbour", 1, 1);
+    return add(ctx, "neighbour.get", get, 0) || add(ctx, "neighbour.length", length, 1) || add(ctx, "neighbour.login", login, 0);
+}

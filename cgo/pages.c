@@ -20,13 +20,8 @@ static int holds(const struct dl_phdr_info *object, uintptr_t address) {
 
 static int visit(struct dl_phdr_info *object, size_t size, void *data) {
     (void)size, (void)data;
-    int plugin = strstr(object->dlpi_name, "/kvolve-plugin-") != NULL;
-    if (!plugin && !holds(object, (uintptr_t)visit)) return 0;
-    for (int i = 0; i < object->dlpi_phnum; i++) {
-        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
-        int linker_tables = segment->p_offset == 0 && !(segment->p_flags & PF_X);
-        if (plugin || linker_tables) release(object, segment);
-    }
+    if (strstr(object->dlpi_name, "/kvolve-plugin-") || holds(object, (uintptr_t)visit))
+        for (int i = 0; i < object->dlpi_phnum; i++) release(object, &object->dlpi_phdr[i]);
     return 0;
 }
 

@@ -1,6 +1,7 @@
 package cgo
 
 /*
+#include <stdlib.h>
 #include "host.h"
 #include "pages.h"
 */
@@ -59,15 +60,23 @@ func IsRedis70() bool { return C.kv_is_redis_70() != 0 }
 // IsValkey reports whether the server is Valkey.
 func IsValkey() bool { return C.kv_is_valkey() != 0 }
 
+// Getenv reads the server's environment. Go's own copy is empty, because it
+// comes from memory that the server has overwritten with its process title.
+func Getenv(name string) string {
+	var memory arena
+	defer memory.free()
+	return C.GoString(C.getenv(memory.text(name)))
+}
+
 // WritesPaused reports whether propagating anything would crash the server.
 func WritesPaused() bool { return C.RM_AvoidReplicaTraffic() != 0 }
 
 // MemoryRatio is used memory over maxmemory, or 0 without a limit.
 func MemoryRatio() float64 { return float64(C.RM_GetUsedMemoryRatio()) }
 
-// ReleaseIdlePages takes the plugins' code, which Go cannot unload, and the
-// module's linker tables out of resident memory. A page that is needed again is
-// read from its file. The server's lock is not needed.
+// ReleaseIdlePages takes the code of the module and the plugins, which Go cannot
+// unload, out of resident memory. A page that is needed again comes back from
+// its file. The server's lock is not needed.
 func ReleaseIdlePages() { C.kv_release_idle_pages() }
 
 // StartTimer has TimerFired occur once, after whole milliseconds.

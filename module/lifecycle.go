@@ -1,8 +1,6 @@
 package main
 
 import (
-	"runtime"
-	"runtime/debug"
 	"time"
 
 	"kvolve/cgo"
@@ -113,13 +111,6 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 	case !pending:
 		go returnMemory()
 	}
-}
-
-func returnMemory() {
-	// Pools keep their contents through one collection.
-	runtime.GC()
-	debug.FreeOSMemory()
-	cgo.ReleaseIdlePages()
 }
 
 func (m *module) wake() { m.wakeAfter(time.Millisecond) }

@@ -2,7 +2,6 @@
 package main
 
 import (
-	"runtime"
 	"slices"
 
 	"kvolve/cgo"
@@ -19,9 +18,9 @@ func init() { cgo.OnLoad(load) }
 func main() {}
 
 func load(loader cgo.Loader) (cgo.Module, error) {
-	// Unless a processor is idle, beside ours and a plugin's, Go's monitor thread polls without pause.
-	// With many, an idle runtime takes more memory.
-	runtime.GOMAXPROCS(min(max(runtime.GOMAXPROCS(0), 3), 4))
+	if err := setUpRuntime(); err != nil {
+		return nil, err
+	}
 	ctx := cgo.Detached
 	table, err := intercept.ReadTable(ctx)
 	if err != nil {

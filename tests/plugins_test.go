@@ -63,6 +63,14 @@ var _ = Describe("Plugins", func() {
 		Expect(n.Do("mget", "a:1", "a:2")).To(Equal("[x? panic!]"))
 	})
 
+	It("are unpacked into the server's TMPDIR", func() {
+		folder := filepath.Join(GinkgoT().TempDir(), "later")
+		n := rig.StartWith(server.Options{Config: []string{rig.Plugins}, Launcher: []string{"env", "TMPDIR=" + folder}})
+		Expect(n.Update(orders(), ordersPlugin()...)).To(failWith("ERR", folder, "set TMPDIR"))
+		Expect(os.Mkdir(folder, 0o700)).To(Succeed())
+		n.Install(orders(), ordersPlugin()...)
+	})
+
 	It("fail a key when they hang, and the server goes on", func() {
 		n := rig.Start(rig.Lazy, rig.Plugins, "kvolve.transform-timeout-ms 300")
 		send(n.Conn, "set a:1 hang; set a:2 x")

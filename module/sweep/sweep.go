@@ -16,7 +16,7 @@ import (
 
 const (
 	// A slice lasts from shortSlice to longSlice, as kvolve.sweep-percent goes up.
-	shortSlice, longSlice = 500 * time.Microsecond, time.Millisecond
+	shortSlice, longSlice = 300 * time.Microsecond, time.Millisecond
 	// maxCredit makes up for a timer that counts whole milliseconds.
 	maxCredit = 2 * time.Millisecond
 	// IdleTime is how soon the sweep looks again when it has nothing to do.

@@ -10,25 +10,28 @@ import (
 )
 
 const (
-	pacedRate      = 10_000
-	windowRequests = 2_000
-	latencyTarget  = time.Millisecond
+	windowsPerSecond = 5
+	latencyTarget    = time.Millisecond
 )
+
+// At the higher rate, first touches alone can take most of a core.
+var pacedRates = []int{2_500, 10_000}
 
 func measureLatency(l *lab) {
 	percent := l.defaultSweepPercent()
 	table := &report.Table{
 		Title: "Client latency during a sweep",
-		Note: fmt.Sprintf("Reads of random keys at a fixed %s a second, timed from when each was due, with `kvolve.sweep-percent` at its default of %s. "+
-			"Windows of %s requests alternate with the same on the plain server. First touches are included.",
-			report.Count(pacedRate), percent, report.Count(windowRequests)),
-		Columns: []string{"Update", "Requests", "Plain p50 / p99 / max", "Sweeping p50 / p99 / max", "p99 added", "Target", "Result"},
+		Note: fmt.Sprintf("Reads of random keys at a fixed rate, timed from when each was due, with `kvolve.sweep-percent` at its default of %s. "+
+			"Windows of %d ms alternate with the same on the plain server. Most reads are first touches.", percent, 1000/windowsPerSecond),
+		Columns: []string{"Update", "Reads a second", "Plain p50 / p99 / max", "Sweeping p50 / p99 / max", "p99 added", "Target", "Result"},
 	}
 	for _, m := range l.migrations("latency") {
-		plain, sweeping := l.compareLatency(m, percent)
-		added := sweeping.Quantile(0.99) - plain.Quantile(0.99)
-		table.Add(m.name, report.Count(len(sweeping)), percentiles(plain), percentiles(sweeping), report.Time(added),
-			report.Limit(latencyTarget), report.Verdict(added <= latencyTarget.Seconds()))
+		for _, rate := range pacedRates {
+			plain, sweeping := l.compareLatency(m, percent, rate)
+			added := sweeping.Quantile(0.99) - plain.Quantile(0.99)
+			table.Add(m.name, report.Count(rate), percentiles(plain), percentiles(sweeping), report.Time(added),
+				report.Limit(latencyTarget), report.Verdict(added <= latencyTarget.Seconds()))
+		}
 	}
 	l.print(table)
 }
@@ -40,16 +43,16 @@ func (l *lab) defaultSweepPercent() string {
 }
 
 // compareLatency stops when the sweep ends, and drops the window in which it did.
-func (l *lab) compareLatency(m migration, percent string) (plain, sweeping stats.Sample) {
+func (l *lab) compareLatency(m migration, percent string, rate int) (plain, sweeping stats.Sample) {
 	baseline, subject := l.plain(m.data), l.installed(m)
 	defer baseline.remove()
 	defer subject.remove()
 	for window := range l.repeats(15) {
-		plain = append(plain, baseline.pace(m.randomReads(windowRequests, window, false))...)
+		plain = append(plain, baseline.pace(m.randomReads(rate/windowsPerSecond, window, false), rate)...)
 		// The servers share a core, so the sweep runs only in its own windows.
-		reads := m.randomReads(windowRequests, window, true)
+		reads := m.randomReads(rate/windowsPerSecond, window, true)
 		subject.setSweep(percent)
-		latencies := subject.pace(reads)
+		latencies := subject.pace(reads, rate)
 		subject.setSweep("0")
 		if !subject.pending() {
 			break
@@ -60,10 +63,10 @@ func (l *lab) compareLatency(m migration, percent string) (plain, sweeping stats
 	return plain, sweeping
 }
 
-func (n *node) pace(requests *client.Stream) []float64 {
+func (n *node) pace(requests *client.Stream, rate int) []float64 {
 	pool := n.pool(1)
 	defer pool.Close()
-	latencies, err := pool.Pace(requests, time.Second/pacedRate)
+	latencies, err := pool.Pace(requests, time.Second/time.Duration(rate))
 	check(err)
 	expect("null replies", pool.Nulls(), 0)
 	return latencies

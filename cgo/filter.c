@@ -19,6 +19,7 @@
 
 /* The shortest SCAN cursor and SELECT index that can be one of ours. */
 enum { MARKED_CURSOR_DIGITS = 16, HANDSHAKE_DIGITS = 16 };
+enum { CACHED_BYTES = 512 << 10 };
 
 static struct { int transactions, slot_moves; } attention;
 
@@ -72,7 +73,7 @@ static int any_argument(KvFilterCtx *filter, int argc, int (*test)(KvBytes)) {
     return 0;
 }
 
-static int may_exist(int db, KvBytes name) {
+static int may_exist(int db, KvString *name) {
     if (lookups_unsafe) return 1;
     /* Inside a script, a cluster node looks keys up in the slot of the previous call. */
     if (kv_host.cluster && (RM_GetContextFlags(NULL) & KV_CTX_SCRIPT)) return 1;
@@ -91,7 +92,10 @@ static int may_be_stored_as(int db, KvBytes name, const KvAlias *alias) {
     if (old.len > sizeof buffer) return 1;
     memcpy(buffer, alias->old, alias->old_len);
     memcpy(buffer + alias->old_len, name.ptr + alias->new_len, name.len - alias->new_len);
-    return may_exist(db, old) && kv_tag_of(db, old) < alias->epoch;
+    KvString *string = kv_string(old);
+    int exists = may_exist(db, string);
+    RM_FreeString(NULL, string);
+    return exists && kv_tag_of(db, old) < alias->epoch;
 }
 
 /* The name's own tag says nothing here: its key may have expired while the server was down. */
@@ -104,15 +108,21 @@ static int may_have_older_name(int db, KvBytes name) {
 }
 
 /* The filter is not told the client's database, so it asks in every dirty one. */
-static int may_be_stale(KvBytes name) {
+static int may_be_stale(KvString *string) {
+    KvBytes name = kv_bytes(string);
     KvMatch match = kv_match(name);
     if (!match.latest) return 0;
     KvFingerprint key = kv_fingerprint(kv_tags.seed, name);
     for (int i = 0; i < kv_tags.dirty_count; i++) {
         int db = kv_tags.dirty[i];
-        uint16_t tag = kv_tag_at(&kv_tags.databases[db], key);
+        const KvDatabase *database = &kv_tags.databases[db];
+        /* A large table is not in the cache. Looking the key up meanwhile fetches what the command will need. */
+        int overlap = kv_tags.dirty_count == 1 && database->tags.bytes > CACHED_BYTES;
+        if (overlap) kv_table_prefetch(&database->tags, key);
+        int exists = overlap && may_exist(db, string);
+        uint16_t tag = kv_tag_at(database, key);
         if (tag >= match.latest) continue;
-        if (tag < match.changed_at && may_exist(db, name)) return 1;
+        if (tag < match.changed_at && (overlap ? exists : may_exist(db, string))) return 1;
         if (may_have_older_name(db, name)) return 1;
     }
     return 0;
@@ -124,10 +134,11 @@ static int last_key(const KvCommandInfo *command, int argc) {
 }
 
 static int may_meet_stale_key(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
-    if (!command || command->movable) return any_argument(filter, argc, may_be_stale);
+    static const KvCommandInfo any_position = {.first = 1, .last = -1, .step = 1};
+    if (!command || command->movable) command = &any_position;
     if (!command->first) return 0;
     for (int i = command->first, last = last_key(command, argc); i <= last; i += command->step)
-        if (may_be_stale(argument(filter, i))) return 1;
+        if (may_be_stale(RM_CommandFilterArgGet(filter, i))) return 1;
     return 0;
 }
 

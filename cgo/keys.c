@@ -4,21 +4,17 @@
 
 enum { LIST_TAIL = 1 };
 
-static KvKey *open_named(KvCtx *ctx, KvBytes name, int mode) {
+/* Opening for writing is the only way on Redis 7.0 not to count a hit or miss. */
+static KvKey *open_key(KvCtx *ctx, int db, KvBytes name) {
     KvString *string = kv_string(name);
-    KvKey *key = RM_OpenKey(ctx, string, mode | KV_NOTOUCH);
+    RM_SelectDb(ctx, db);
+    KvKey *key = RM_OpenKey(ctx, string, KV_READ | KV_WRITE | KV_NOTOUCH);
     RM_FreeString(NULL, string);
     return key;
 }
 
-/* Opening for writing is the only way on Redis 7.0 not to count a hit or miss. */
-static KvKey *open_key(KvCtx *ctx, int db, KvBytes name) {
-    RM_SelectDb(ctx, db);
-    return open_named(ctx, name, KV_READ | KV_WRITE);
-}
-
-int kv_key_exists(KvCtx *ctx, KvBytes name) {
-    KvKey *key = open_named(ctx, name, kv_is_redis_70() ? KV_WRITE : KV_READ | KV_NOEFFECTS);
+int kv_key_exists(KvCtx *ctx, KvString *name) {
+    KvKey *key = RM_OpenKey(ctx, name, KV_NOTOUCH | (kv_is_redis_70() ? KV_WRITE : KV_READ | KV_NOEFFECTS));
     int exists = RM_KeyType(key) != KV_EMPTY;
     RM_CloseKey(key);
     return exists;
@@ -40,10 +36,13 @@ static void restore_usage(KvKey *key, KvKeyInfo info) {
 }
 
 KvKeyInfo kv_key_info(KvCtx *ctx, int db, KvBytes name) {
+    KvFingerprint fingerprint = kv_fingerprint(kv_tags.seed, name);
+    /* A missing key is about to be created, and tagged. */
+    kv_table_prefetch(&kv_tags.databases[db].tags, fingerprint);
     KvKey *key = open_key(ctx, db, name);
     KvKeyInfo info = info_of(key);
     RM_CloseKey(key);
-    if (info.type != KV_EMPTY) info.tag = kv_tag_of(db, name);
+    if (info.type != KV_EMPTY) info.tag = kv_tag_at(&kv_tags.databases[db], fingerprint);
     return info;
 }
 

@@ -19,7 +19,7 @@ typedef struct {
 } KvContents;
 
 #pragma GCC visibility push(hidden)
-int kv_key_exists(KvCtx *ctx, KvBytes name);
+int kv_key_exists(KvCtx *ctx, KvString *name);
 KvKeyInfo kv_key_info(KvCtx *ctx, int db, KvBytes name);
 KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, size_t max_bytes);
 /* Deletes the key, and returns it open for kv_key_add and then kv_key_finish. */

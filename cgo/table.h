@@ -36,7 +36,8 @@ static inline KvEntry *kv_shard_seek(const KvShard *shard, KvFingerprint key) {
     return e;
 }
 
-static inline void kv_table_prefetch(const KvTable *table, KvFingerprint key) {
+/* Unless it is inlined, GCC drops the call as having no effect. */
+static inline __attribute__((always_inline)) void kv_table_prefetch(const KvTable *table, KvFingerprint key) {
     if (!table->shards) return;
     const KvShard *shard = &table->shards[key.shard];
     const char *home = (const char *)(shard->entries + kv_home(shard, key.high));

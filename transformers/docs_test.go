@@ -23,7 +23,7 @@ func codeBlocks(t *testing.T, page, language string) []string {
 }
 
 func TestSpecsInTheDocs(t *testing.T) {
-	for _, page := range []string{"spec.md", "recipes.md", "rolling-deploy.md"} {
+	for _, page := range []string{"spec.md", "recipes.md", "rolling-deploy.md", "../README.md"} {
 		for _, source := range codeBlocks(t, page, "yaml") {
 			t.Run(page, func(t *testing.T) { checkSpec(t, parse(t, source)) })
 		}

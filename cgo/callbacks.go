@@ -8,8 +8,10 @@ import "C"
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"strconv"
+	"time"
 	"unsafe"
 )
 
@@ -87,7 +89,21 @@ func goLoad(detached, loading *C.KvCtx) (status C.int) {
 //export goFilter
 func goFilter(filter *C.KvFilterCtx, argc C.int) {
 	defer survive(nil)
+	yieldIfBusy()
 	module.Filter(newFilter(filter, argc))
+}
+
+var lastEntered, lastYielded time.Time
+
+// yieldIfBusy keeps Go's monitor thread calm. It takes a run of callbacks for one
+// goroutine that never yields, and after 10 ms it steps in and polls without pause.
+func yieldIfBusy() {
+	now := time.Now()
+	if now.Sub(lastEntered) < 2*time.Millisecond && now.Sub(lastYielded) > 5*time.Millisecond {
+		runtime.Gosched()
+		lastYielded = now
+	}
+	lastEntered = now
 }
 
 //export goCommand
@@ -106,6 +122,7 @@ func goCommand(ctx *C.KvCtx, argv **C.KvString, argc C.int) {
 func goOccasion(occasion C.int) {
 	defer survive(nil)
 	if module != nil {
+		yieldIfBusy()
 		module.Occasion(Occasion(occasion))
 	}
 }

@@ -82,7 +82,7 @@ static int may_exist(int db, KvString *name) {
     int exists = kv_key_exists(kv_host.ctx, name);
     /* Redis 7.0 may just have queued the DEL of an expired key, which must be
      * propagated before the filter returns. Any command does that. */
-    if (kv_tags.saw_expiry) RM_FreeCallReply(kv_api.Call(kv_host.ctx, "kvolve.probe", "!E"));
+    if (kv_tags.saw_expiry) RM_FreeCallReply(kv_api.Call(kv_host.ctx, KV_PROBE_COMMAND, "!E"));
     return exists;
 }
 

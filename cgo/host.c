@@ -75,7 +75,14 @@ static int on_command(KvCtx *ctx, KvString **argv, int argc) {
     return KV_OK;
 }
 
+static int on_probe(KvCtx *ctx, KvString **argv, int argc) {
+    (void)argv, (void)argc;
+    return RM_ReplyWithSimpleString(ctx, "OK");
+}
+
 int kv_create_command(KvCtx *ctx, KvCommand *parent, const char *name, const char *flags, int container) {
+    /* It runs before each first touch, and needs nothing of Go. */
+    if (!strcmp(name, KV_PROBE_COMMAND)) return RM_CreateCommand(ctx, name, on_probe, flags, 0, 0, 0);
     if (parent) return RM_CreateSubcommand(parent, name, on_command, flags, 0, 0, 0);
     return RM_CreateCommand(ctx, name, container ? NULL : on_command, flags, 0, 0, 0);
 }

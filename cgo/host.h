@@ -4,6 +4,9 @@
 
 #include "api.h"
 
+/* A write that does nothing. */
+#define KV_PROBE_COMMAND "kvolve.probe"
+
 typedef struct {
     KvCtx *ctx; /* Detached: for code that the server gives no context. */
     int cluster;

@@ -59,6 +59,9 @@ type Arg struct {
 	Children    []Arg
 }
 
+// ProbeCommand is a write that does nothing. Register it without a Handler.
+const ProbeCommand = C.KV_PROBE_COMMAND
+
 const firstRelease = "1.0.0"
 
 var handlers = map[string]func(Call) Reply{}

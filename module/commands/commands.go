@@ -59,7 +59,7 @@ func (h Handlers) Commands() []cgo.Command {
 		Name: engine.WorkCommand, Handler: h.Engine.RunWork, Arity: 1, Flags: internalFlags,
 		Summary: "Internal: migrates keys for the filter and the sweep.",
 	}, {
-		Name: engine.ProbeCommand, Handler: func(cgo.Call) cgo.Reply { return cgo.OK }, Arity: 1, Flags: "write " + internalFlags,
+		Name: cgo.ProbeCommand, Arity: 1, Flags: "write " + internalFlags,
 		Summary: "Internal: a write that does nothing.",
 	}}
 }

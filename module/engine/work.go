@@ -6,12 +6,8 @@ import (
 	"kvolve/cgo"
 )
 
-// The internal commands that this package runs.
-const (
-	WorkCommand = "kvolve.work"
-	// ProbeCommand is a write that does nothing. cgo/filter.c runs it too.
-	ProbeCommand = "kvolve.probe"
-)
+// WorkCommand is the internal command in which Work runs.
+const WorkCommand = "kvolve.work"
 
 // Work runs f inside a command, from the filter or a timer. Writing or
 // propagating outside a command crashes the server.
@@ -58,7 +54,7 @@ func Unwritable(ctx cgo.Context) string {
 	case cgo.WritesPaused():
 		return "writes are paused"
 	}
-	refusal := cgo.Failure(ctx.Run(cgo.IfWritable, ProbeCommand))
+	refusal := cgo.Failure(ctx.Run(cgo.IfWritable, cgo.ProbeCommand))
 	switch {
 	case refusal == nil:
 		return ""

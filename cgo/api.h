@@ -34,7 +34,7 @@ enum {
     KV_CTX_READONLY = 1 << 4, KV_CTX_CLUSTER = 1 << 5, KV_CTX_AOF = 1 << 6, KV_CTX_EVICT = 1 << 9,
     KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13, KV_CTX_DENY_BLOCKING = 1 << 21
 };
-enum { KV_KEY_RO = 1 << 0, KV_KEY_ACCESS = 1 << 4, KV_KEY_UPDATE = 1 << 5 };
+enum { KV_KEY_RO = 1 << 0, KV_KEY_ACCESS = 1 << 4, KV_KEY_UPDATE = 1 << 5, KV_KEY_ROUTE_ONLY = 1 << 8 };
 
 typedef struct { uint64_t id, dataver; } KvEvent;
 

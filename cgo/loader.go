@@ -121,14 +121,14 @@ func (c Command) doc(memory *arena) *C.KvCommandDoc {
 	}
 }
 
-// keySpecs ask for no particular right to the keys. The handler checks that.
+// keySpecs keep the keys from the ACL check, which is the handler's.
 func (c Command) keySpecs(memory *arena) *C.KvKeySpec {
 	if !c.InterleavedKeys {
 		return nil
 	}
 	// A second one stays zero, to end the list.
 	spec := (*C.KvKeySpec)(memory.zeroed(2, C.sizeof_KvKeySpec))
-	spec.flags, spec.begin_type, spec.begin.index = C.KV_KEY_RO, C.KV_BEGIN_AT_INDEX, 2
+	spec.flags, spec.begin_type, spec.begin.index = C.KV_KEY_RO|C.KV_KEY_ROUTE_ONLY, C.KV_BEGIN_AT_INDEX, 2
 	spec.find_type, spec._range.last, spec._range.step = C.KV_FIND_BY_RANGE, -2, 2
 	return spec
 }

@@ -144,6 +144,29 @@ var _ = Describe("Redis Cluster", func() {
 			Expect(send(to.Conn, "mget b:{3}1 b:{3}2 b:{3}3 b:{3}4; dbsize")).To(Equal([]string{"[1! 2!+ new 4!]", "5"}))
 		})
 
+		It("sends no write to the target for a key that is here under its old name", func() {
+			from.Install(slotKeeping)
+			to.Install(slotKeeping)
+			queued := from.Connect()
+			send(queued, "multi; set b:{3}2 new")
+			from.Must("client", "pause", "60000", "write")
+			postponed := from.Connect().Background("append", "b:{3}1", "+")
+			Eventually(blockedClients(from.Conn)).Should(Equal(1))
+			// Valkey replicates SETSLOT, so there it waits for the pause to end.
+			if from.Info("server_name") != "" {
+				from.Must("client", "unpause")
+			}
+			move := rig.BeginMove("{3}", from, to)
+			if from.Info("server_name") == "" {
+				Expect(from.Do("eval_ro", "return redis.call('get', KEYS[1])", "1", "b:{3}3")).To(failWith("TRYAGAIN"))
+			}
+			from.Must("client", "unpause")
+			Expect(<-postponed).To(Or(Equal("3"), failWith("TRYAGAIN")))
+			Expect(queued.Do("exec")).To(failWith("TRYAGAIN"))
+			move.Finish()
+			Expect(to.Do("mget", "b:{3}2", "b:{3}3")).To(Equal("[2! 3!]"))
+		})
+
 		It("neither moves nor hides a failed key", func() {
 			from.Install(incrementAToB)
 			to.Install(incrementAToB)

@@ -86,5 +86,5 @@ func (r *failuresReport) print(w io.Writer) {
 	if int64(len(r.Failures)) < r.Total {
 		fmt.Fprintf(w, "These are %s of %s; --count lists more.\n", show.Number(len(r.Failures)), show.Count(r.Total, "failed key"))
 	}
-	fmt.Fprintln(w, "Mend the steps and run `kvolve apply --replace`, overwrite or delete the keys, or roll back.")
+	fmt.Fprintln(w, "Remove each cause, mend the steps and run `kvolve apply --replace FILE`, or roll back.")
 }

@@ -44,7 +44,7 @@ func TestRefusedUpdates(t *testing.T) {
 		`{prefix: "b:", from: 2, to: 1}`:                   "has been at version 1 before",
 		`{prefix: "c:", from: 0, to: 1, rename: "b:"}`:     "has been at version 1 before",
 		`{prefix: "c:", from: 0, to: 7, rename: "b:"}`:     "which is at version 2",
-		`{prefix: "a:", from: 0, to: 1, rename: "c:"}`:     "another rename",
+		`{prefix: "a:", from: 0, to: 1, rename: "c:"}`:     "another value of rename",
 		bNext + `, {prefix: "c:", from: 0, to: 1}`:         "others in the spec are",
 		`{prefix: "b:", from: 1, to: 2, compatible: true}`: "other steps",
 	} {

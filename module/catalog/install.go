@@ -91,7 +91,7 @@ func (c *Catalog) install(next *Catalog, request Request) (changed bool, err err
 func (r *Rule) checkNames(update transformers.Update) error {
 	if r.Target != update.Target() || r.Compatible != update.Compatible {
 		return refuse(update, "REPLACE changes only steps, so restore the spec, or roll the original back with DOWN",
-			"the update of %s is installed with another rename or compatible", r)
+			"the update of %s is installed with another value of rename or compatible", r)
 	}
 	return nil
 }

@@ -82,16 +82,32 @@ func (x *Interceptor) checkImport(in invocation) error {
 	return nil
 }
 
-// routeByStoredNames swaps in the stored name of each key that the server
-// would look for in vain, and so take for one that has left with its slot.
-func (x *Interceptor) routeByStoredNames(ctx cgo.Context, names []string) {
+// routingNames returns the keys for a stand-in on a cluster's primary, and
+// whether the server would misroute the command as it is.
+//
+// While a slot is being moved, the server takes a missing key for one that has
+// left, and sends the client to the target, where it would create a second one.
+// It may decide that long after the filter, for a command that is postponed or
+// queued. Given both names of a key, it finds one and answers TRYAGAIN.
+func (x *Interceptor) routingNames(ctx cgo.Context, r request) (names []string, misrouted bool) {
+	names = r.keyNames()
+	mayMigrate := engine.Obstacle(ctx, engine.ForCommands) == ""
 	x.Engine.Use(ctx.DB(0), func(k *engine.Keyspace) {
-		for i, name := range names {
-			if holder, _ := k.Holder(name); holder != name && k.DB().Run(cgo.Local, "exists", name) == (cgo.Misrouted{}) {
-				names[i] = holder
+		for i, name := range r.keyNames() {
+			holder, _ := k.Holder(name)
+			leaving := holder != name && k.DB().Run(cgo.Local, "exists", name) == (cgo.Misrouted{})
+			switch misrouted = misrouted || leaving; {
+			case leaving && mayMigrate && !r.needsOwnClient():
+				// A failed key keeps its name, and must stay in reach.
+				if k.Resolve(name) != nil {
+					names[i] = holder
+				}
+			case holder != name && len(names) < len(r.args):
+				names = append(names, holder)
 			}
 		}
 	})
+	return names, misrouted
 }
 
 // movedToPrimary answers a read that a cluster's replica cannot make a copy for.

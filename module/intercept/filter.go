@@ -117,13 +117,13 @@ func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) {
 			overwrite = engine.NoOverwrite
 		}
 	}
-	ready := true
+	var ready, misrouted bool
 	x.Engine.Work(func(ctx cgo.Context) {
 		if ready = x.prepare(ctx, r, overwrite); !ready && cluster && flags.Any(cgo.Primary) {
-			x.routeByStoredNames(ctx, names)
+			names, misrouted = x.routingNames(ctx, r)
 		}
 	})
-	if !r.needsOwnClient() && (!ready || len(r.sortPatterns()) > 0) {
+	if misrouted || !r.needsOwnClient() && (!ready || len(r.sortPatterns()) > 0) {
 		wrap(f, r, names)
 	}
 }

@@ -1,6 +1,7 @@
 package transformers
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 )
@@ -55,6 +56,11 @@ type Field struct{ Name, Value string }
 type Member struct {
 	Name  string
 	Score float64
+}
+
+// Compare orders members as Redis does: by score, and then by name.
+func (m Member) Compare(other Member) int {
+	return cmp.Or(cmp.Compare(m.Score, other.Score), cmp.Compare(m.Name, other.Name))
 }
 
 const scoreBytes = 8

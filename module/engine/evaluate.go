@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -90,9 +89,7 @@ func container(kind transformers.Kind, items []string) transformers.Value {
 			score, _ := strconv.ParseFloat(items[2*i+1], 64)
 			zset[i] = transformers.Member{Name: items[2*i], Score: score}
 		}
-		slices.SortFunc(zset, func(a, b transformers.Member) int {
-			return cmp.Or(cmp.Compare(a.Score, b.Score), cmp.Compare(a.Name, b.Name))
-		})
+		slices.SortFunc(zset, transformers.Member.Compare)
 		return zset
 	case transformers.KindSet:
 		slices.Sort(items)

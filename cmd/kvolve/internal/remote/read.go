@@ -176,7 +176,5 @@ func sortedSet(items []string) transformers.ZSet {
 		score, _ := strconv.ParseFloat(pair[1], 64) // The server has just printed it.
 		members[pair[0]] = transformers.Member{Name: pair[0], Score: score}
 	}
-	return slices.SortedFunc(maps.Values(members), func(a, b transformers.Member) int {
-		return cmp.Or(cmp.Compare(a.Score, b.Score), cmp.Compare(a.Name, b.Name))
-	})
+	return slices.SortedFunc(maps.Values(members), transformers.Member.Compare)
 }

@@ -79,6 +79,7 @@ type Catalog struct {
 	Aliases      []Alias
 	pending      []*Epoch
 	versions     map[string]Version
+	digest       int64
 }
 
 // Epoch returns the number of the newest epoch.
@@ -115,6 +116,7 @@ func (c *Catalog) derive() {
 	c.dropUnusedPlugins()
 	c.Aliases = composeAliases(c.pending)
 	c.versions = replayVersions(c.Epochs)
+	c.digest = c.digestVersions()
 }
 
 func (c *Catalog) index(epoch *Epoch) {

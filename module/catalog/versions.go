@@ -95,7 +95,9 @@ func (c *Catalog) History(prefix string) (rules []*Rule) {
 // versions. It is 0 if they are all at the first, and otherwise has 19 digits.
 //
 // Cluster nodes send it to each other, so it must never change.
-func (c *Catalog) VersionsDigest() int64 {
+func (c *Catalog) VersionsDigest() int64 { return c.digest }
+
+func (c *Catalog) digestVersions() int64 {
 	if len(c.versions) == 0 {
 		return 0
 	}

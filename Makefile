@@ -7,7 +7,8 @@ VERSION := 1.0.0
 PREFIX ?= /usr/local
 SUITES ?= ./...
 BASES ?= stand-in
-FUZZ_TIME ?= 10s
+FUZZ_RUNS ?= 50000
+FUZZ_SEED ?= 1
 LINTER_VERSION := v2.15.0
 LINTER ?= .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
@@ -57,7 +58,7 @@ linter: $(LINTER)
 	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
 
 fuzz:
-	scripts/fuzz.sh $(FUZZ_TIME)
+	scripts/fuzz.sh $(FUZZ_RUNS) $(FUZZ_SEED)
 
 # share/ keeps the checkout's layout, so that the links in the docs and the examples hold.
 install: all

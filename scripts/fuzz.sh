@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
-# Runs each fuzz target in the tree for the given time, such as 10s.
+# Runs each fuzz target in the tree on the given number of inputs.
+# A count, because Go 1.26 sometimes reports the end of a time limit as a failure (go.dev/issue/75804).
 set -euo pipefail
 
-duration=${1:?usage: fuzz.sh DURATION}
+usage="usage: fuzz.sh RUNS SEED"
+runs=${1:?$usage} seed=${2:?$usage}
 cd "$(dirname "$0")/.."
 
 # Go fuzzes one target at a time. grep fails the script if there is none.
@@ -11,6 +13,7 @@ go list -f '{{$dir := .Dir}}{{range .TestGoFiles}}{{$dir}}/{{.}}{{"\n"}}{{end}}{
     while read -r found; do
         target=${found##*:func }
         echo "$target"
-        # Go would otherwise spend up to a minute on shrinking each interesting input.
-        go test -C "$(dirname "$found")" -run '^$' -fuzz "^$target\$" -fuzztime "$duration" -fuzzminimizetime 2s </dev/null
+        # Workers with one seed would repeat each other. Go would spend up to a minute on shrinking each interesting input.
+        GODEBUG=fuzzseed=$seed go test -C "$(dirname "$found")" -run '^$' -fuzz "^$target\$" \
+            -parallel 1 -fuzztime "${runs}x" -fuzzminimizetime 100x </dev/null
     done

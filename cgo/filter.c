@@ -10,6 +10,7 @@
 
 #include "_cgo_export.h"
 #include "calls.h"
+#include "census.h"
 #include "commandtable.h"
 #include "host.h"
 #include "keys.h"
@@ -80,6 +81,8 @@ static int may_exist(int db, KvString *name) {
     kv_tags.saw_expiry = 0;
     RM_SelectDb(kv_host.ctx, db);
     int exists = kv_key_exists(kv_host.ctx, name);
+    /* The command may create it, and a module may have removed other keys unannounced. */
+    if (!exists) kv_census_removed(kv_host.ctx);
     /* Redis 7.0 may just have queued the DEL of an expired key, which must be
      * propagated before the filter returns. Any command does that. */
     if (kv_tags.saw_expiry) RM_FreeCallReply(kv_api.Call(kv_host.ctx, KV_PROBE_COMMAND, "!E"));
@@ -178,6 +181,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_IMPORT: return attention.slot_moves;
     case KV_SCAN: return pending || (argc > 1 && argument(filter, 1).len >= MARKED_CURSOR_DIGITS);
     case KV_CROSSING: return kv_tags.following;
+    case KV_RENAME: return pending && argc == 3 && kv_match(argument(filter, 2)).latest;
     case KV_LISTING: return pending;
     case KV_SORT: return pending && any_argument(filter, argc, is_sort_pattern);
     }

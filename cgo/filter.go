@@ -1,6 +1,7 @@
 package cgo
 
 /*
+#include "census.h"
 #include "commandtable.h"
 #include "filter.h"
 #include "prefixes.h"
@@ -67,6 +68,8 @@ const (
 	SortRole        Role = C.KV_SORT
 	// CrossingRole is for the commands that need DB.RunAcross.
 	CrossingRole Role = C.KV_CROSSING
+	// RenameRole is for the commands that need DB.RunRename.
+	RenameRole Role = C.KV_RENAME
 )
 
 // KeyLayout is where a command's keys are, as COMMAND gives it.
@@ -91,6 +94,9 @@ func AttendSlotMoves(wanted bool) { C.kv_filter_attend_slot_moves(flag(wanted)) 
 
 // AvoidFilterLookups must be called if a client is in CLIENT NO-TOUCH mode.
 func AvoidFilterLookups() { C.kv_filter_avoid_lookups() }
+
+// CreatingKey reports whether another module is handling a key's `new` event before we do.
+func CreatingKey() bool { return C.kv_census_is_behind() != 0 }
 
 // ClearPrefixes makes the filter forget every prefix and alias.
 func ClearPrefixes() { C.kv_prefixes_clear() }

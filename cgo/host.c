@@ -5,6 +5,7 @@
 #include <pthread.h>
 
 #include "_cgo_export.h"
+#include "census.h"
 #include "filter.h"
 #include "recent.h"
 #include "tags.h"
@@ -36,6 +37,7 @@ static void on_swap(const SwapInfo *swap) {
 static void on_loading(uint64_t subevent) {
     int started = subevent < LOADING_ENDED;
     kv_host.loading = started && (RM_GetContextFlags(NULL) & KV_CTX_LOADING);
+    kv_census_take();
     goOccasion(started ? KV_LOAD_STARTED : KV_LOAD_ENDED);
 }
 

@@ -2,6 +2,7 @@ package cgo
 
 /*
 #include "calls.h"
+#include "census.h"
 #include "keys.h"
 #include "tags.h"
 */
@@ -87,6 +88,14 @@ func (d DB) RunAcross(destination int, args ...string) Reply {
 	return reply
 }
 
+// RunRename runs and propagates a RENAME or RENAMENX. Later servers remove the
+// old key before they create the new one, which CreatingKey would not notice.
+func (d DB) RunRename(args ...string) Reply {
+	C.kv_census_expect_removal(C.int(d.ID))
+	defer C.kv_census_take()
+	return d.Run(Replicated, args...)
+}
+
 // ApplyCommand carries our records to the AOF and the replicas.
 const ApplyCommand = "kvolve.apply"
 
@@ -161,7 +170,8 @@ func (w Writer) Finish(info KeyInfo) { C.kv_key_finish(w.key, info.c()) }
 // Delete removes a key and its tag, without a keyspace event.
 func (d DB) Delete(name string) {
 	d.Replace(name).Finish(KeyInfo{})
-	d.ForgetTag(name)
+	C.kv_tag_forget(C.int(d.ID), lend(name))
+	C.kv_census_removed(d.selected().ptr)
 }
 
 // RestoreInfo gives a key the expiry and usage in info.

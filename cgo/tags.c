@@ -1,5 +1,6 @@
 #include "tags.h"
 
+#include "census.h"
 #include "host.h"
 #include "prefixes.h"
 
@@ -21,10 +22,13 @@ void kv_tags_init(KvCtx *ctx) {
 
 static void follow_key(KvCtx *ctx, int type, const char *event, KvString *key) {
     if (type == NOTIFY_EXPIRED) kv_tags.saw_expiry = 1;
-    if (type == NOTIFY_NEW)
+    if (type == NOTIFY_NEW) {
         kv_tag_current(RM_GetSelectedDb(ctx), kv_bytes(key));
-    else if (type != NOTIFY_GENERIC || !strcmp(event, "del") || !strcmp(event, "rename_from") || !strcmp(event, "move_from"))
+        kv_census_created(ctx);
+    } else if (type != NOTIFY_GENERIC || !strcmp(event, "del") || !strcmp(event, "rename_from") || !strcmp(event, "move_from")) {
         kv_tag_forget(RM_GetSelectedDb(ctx), kv_bytes(key));
+        kv_census_removed(ctx);
+    }
 }
 
 static int on_keyspace_event(KvCtx *ctx, int type, const char *event, KvString *key) {
@@ -46,6 +50,7 @@ static void list_dirty(void) {
     for (int db = 0; db < kv_tags.database_count; db++)
         if (kv_tags.databases[db].floor < kv_tags.epoch) kv_tags.dirty[kv_tags.dirty_count++] = db;
     if (kv_tags.dirty_count) follow_keyspace();
+    kv_census_take();
 }
 
 static void clear_failures(KvTable *failures) {

@@ -64,9 +64,6 @@ func (d DB) Tag(name string) int { return int(C.kv_tag_of(C.int(d.ID), lend(name
 // TagCurrent records that a key is at the current epoch.
 func (d DB) TagCurrent(name string) { C.kv_tag_current(C.int(d.ID), lend(name)) }
 
-// ForgetTag records that a key is gone.
-func (d DB) ForgetTag(name string) { C.kv_tag_forget(C.int(d.ID), lend(name)) }
-
 // FailureClass returns the key's failure mark, or 0.
 func (d DB) FailureClass(name string) int { return int(C.kv_failure_of(C.int(d.ID), lend(name))) }
 

@@ -14,6 +14,7 @@ typedef struct {
     KvTable tags;
     KvTable failures; /* Of this process only: neither saved nor replicated. */
     uint16_t floor;
+    long long known_keys; /* See census.h. */
 } KvDatabase;
 
 typedef struct {

@@ -3,6 +3,7 @@ package tests
 import (
 	"os/exec"
 	"path/filepath"
+	"strconv"
 
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
@@ -10,13 +11,52 @@ import (
 	"kvolve/tests/rig"
 )
 
+// loadNeighbour builds the other module, and returns the setting that loads it.
+func loadNeighbour() string {
+	built := filepath.Join(GinkgoT().TempDir(), "neighbour.so")
+	Expect(exec.Command("cc", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC", "-o", built, "testdata/neighbour.c").CombinedOutput()).To(BeEmpty())
+	return "loadmodule " + built
+}
+
+var _ = It("Another module that hears of a new key first may ask about it", func() {
+	load := loadNeighbour()
+	lazy, eager := rig.Start(rig.Lazy, load), rig.Start(load)
+	replica := lazy.Replica(load)
+	send(lazy.Conn, "mset a:old x a:older x a:oldest x gone x; neighbour.created")
+	lazy.Install(update("a:", 0, 1, `up: [{type: string, jq: '. + "!"'}, {type: list, jq: '. + ["!"]'}]`))
+	send(eager.Conn, "mset a:old x! a:older x! a:oldest x! gone x; neighbour.created")
+	created := func(n *rig.Node) int {
+		count, err := strconv.Atoi(n.Do("neighbour.created"))
+		Expect(err).NotTo(HaveOccurred())
+		return count
+	}
+	lazy.Must("get", "a:old")
+	byMigration := created(lazy)
+
+	for _, commands := range []string{
+		"set a:1 new; get a:1",
+		"append a:2 new; get a:2",
+		"rpush a:3 new; lrange a:3 0 -1",
+		"del a:old; setrange a:old 0 new; get a:old",
+		"set plain new; rename plain a:4; get a:4",
+		"multi; set plain new; renamenx plain a:5; mset a:6 new a:7 new; exec; mget a:5 a:6 a:7",
+		"eval redis.call('rename','a:7','a:8') 0; get a:8",
+		"rename missing a:9; copy a:1 a:9; get a:9",
+		"neighbour.forget gone; rpush a:10 new; lrange a:10 0 -1",
+	} {
+		Expect(send(lazy.Conn, commands)).To(Equal(send(eager.Conn, commands)), commands)
+	}
+	Expect(created(lazy) - byMigration).To(Equal(created(eager)))
+	Expect(lazy.Do("mget", "a:older", "a:oldest")).To(Equal("[x! x!]"))
+	expectAgreement(lazy, replica)
+})
+
 var _ = Describe("Another module", func() {
 	var n, replica *rig.Node
 	BeforeEach(func() {
-		built := filepath.Join(GinkgoT().TempDir(), "neighbour.so")
-		Expect(exec.Command("cc", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC", "-o", built, "testdata/neighbour.c").CombinedOutput()).To(BeEmpty())
-		n = rig.Start(rig.Lazy, "loadmodule "+built)
-		replica = n.Replica("loadmodule " + built)
+		load := loadNeighbour()
+		n = rig.Start(rig.Lazy, load)
+		replica = n.Replica(load)
 		send(n.Conn, "mset a:1 x a:2 x")
 		n.Install(exclaimA)
 		replica.CatchUp(n)

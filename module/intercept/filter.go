@@ -80,6 +80,8 @@ func (x *Interceptor) Filter(f *cgo.Filter) {
 		wrap(f, r, r.keyNames())
 	case flags.Any(cgo.Loading), r.is("write") && flags.Any(cgo.ReadOnlyReplica), r.is("noscript") && flags.Any(cgo.InScript):
 		// The server refuses it, or it comes from the primary, which has migrated its keys.
+	case cgo.CreatingKey():
+		// Some key has yet to get its tag, so none can be told to be stale.
 	case r.role == cgo.ScanRole:
 		x.filterScan(f, r)
 	case r.role == cgo.ListingRole:
@@ -123,9 +125,14 @@ func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) {
 			names, misrouted = x.routingNames(ctx, r)
 		}
 	})
-	if misrouted || !r.needsOwnClient() && (!ready || len(r.sortPatterns()) > 0) {
+	if misrouted || !r.needsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.role == cgo.RenameRole && hasOtherModules()) {
 		wrap(f, r, names)
 	}
+}
+
+func hasOtherModules() bool {
+	modules, _ := cgo.Detached.Run(cgo.Local, "module", "list").(cgo.Array)
+	return len(modules) > 1
 }
 
 // prepare migrates the names in every database, since the filter is not told

@@ -77,6 +77,8 @@ func (in invocation) forward(db cgo.DB, mode cgo.Mode, args []string) cgo.Reply 
 		mode += cgo.MayBlock
 	case elsewhere && in.role == cgo.CrossingRole:
 		return db.RunAcross(destination, args...)
+	case in.role == cgo.RenameRole:
+		return db.RunRename(args...)
 	case in.user != "" && len(in.sortPatterns()) > 0:
 		// SORT checks the user's right to its patterns by itself.
 		mode += cgo.AsCaller

@@ -126,6 +126,9 @@ func ReadTable(ctx cgo.Context) (Table, error) {
 		if valkey && (c.name == "move" || c.name == "copy") {
 			c.role = cgo.CrossingRole
 		}
+		if !cgo.IsRedis70() && (c.name == "rename" || c.name == "renamenx") {
+			c.role = cgo.RenameRole
+		}
 		keys := c.keys
 		// A cluster node must find a script's keys to route it.
 		if c.runsScript() && !cgo.InCluster() {

@@ -41,6 +41,37 @@ static int login(void *ctx, void **argv, int argc) {
     return API(int, ReplyWithSimpleString, void *, const char *)(ctx, "OK");
 }
 
+static long long strings_created;
+
+static int on_new_key(void *ctx, int type, const char *event, void *key) {
+    (void)type, (void)event;
+    void *reply = API(void *, Call, void *, const char *, const char *, ...)(ctx, "type", "s", key);
+    size_t length;
+    const char *name = API(const char *, CallReplyStringPtr, void *, size_t *)(reply, &length);
+    strings_created += length == 6 && name[0] == 's';
+    API(void, FreeCallReply, void *)(reply);
+    return 0;
+}
+
+/* NEIGHBOUR.CREATED: asks for the TYPE of each new key from now on, and answers how many were strings. */
+static int created(void *ctx, void **argv, int argc) {
+    (void)argv, (void)argc;
+    enum { NOTIFY_NEW = 1 << 14 };
+    static int subscribed;
+    if (!subscribed++) API(int, SubscribeToKeyspaceEvents, void *, int, int (*)(void *, int, const char *, void *))(ctx, NOTIFY_NEW, on_new_key);
+    return API(int, ReplyWithLongLong, void *, long long)(ctx, strings_created);
+}
+
+/* NEIGHBOUR.FORGET key: deletes it without a keyspace event. */
+static int forget(void *ctx, void **argv, int argc) {
+    (void)argc;
+    void *key = API(void *, OpenKey, void *, void *, int)(ctx, argv[1], 2);
+    API(int, DeleteKey, void *)(key);
+    API(int, ReplicateVerbatim, void *)(ctx);
+    API(void, CloseKey, void *)(key);
+    return API(int, ReplyWithSimpleString, void *, const char *)(ctx, "OK");
+}
+
 static int add(void *ctx, const char *name, int (*handler)(void *, void **, int), int key) {
     return API(int, CreateCommand, void *, const char *, int (*)(void *, void **, int), const char *, int, int, int)(ctx, name, handler, "readonly", key, key, key);
 }
@@ -48,5 +79,6 @@ static int add(void *ctx, const char *name, int (*handler)(void *, void **, int)
 int RedisModule_OnLoad(void *ctx) {
     lookup = *(int (**)(const char *, void *))ctx;
     API(void, SetModuleAttribs, void *, const char *, int, int)(ctx, "neighbour", 1, 1);
-    return add(ctx, "neighbour.get", get, 0) || add(ctx, "neighbour.length", length, 1) || add(ctx, "neighbour.login", login, 0);
+    return add(ctx, "neighbour.get", get, 0) || add(ctx, "neighbour.length", length, 1) || add(ctx, "neighbour.login", login, 0) ||
+           add(ctx, "neighbour.created", created, 0) || add(ctx, "neighbour.forget", forget, 1);
 }

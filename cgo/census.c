@@ -1,0 +1,30 @@
+#include "census.h"
+
+#include "host.h"
+#include "tags.h"
+
+static long long size_of(int db) {
+    RM_SelectDb(kv_host.ctx, db);
+    return (long long)RM_DbSize(kv_host.ctx);
+}
+
+void kv_census_take(void) {
+    for (int i = 0; i < kv_tags.dirty_count; i++) kv_tags.databases[kv_tags.dirty[i]].known_keys = size_of(kv_tags.dirty[i]);
+}
+
+static void settle(KvCtx *ctx, int created) {
+    long long *known = &kv_tags.databases[RM_GetSelectedDb(ctx)].known_keys, size = (long long)RM_DbSize(ctx);
+    *known = *known + created < size ? *known + created : size;
+}
+
+void kv_census_created(KvCtx *ctx) { settle(ctx, 1); }
+
+void kv_census_removed(KvCtx *ctx) { settle(ctx, 0); }
+
+void kv_census_expect_removal(int db) { kv_tags.databases[db].known_keys = size_of(db) - 1; }
+
+int kv_census_is_behind(void) {
+    for (int i = 0; i < kv_tags.dirty_count; i++)
+        if (size_of(kv_tags.dirty[i]) > kv_tags.databases[kv_tags.dirty[i]].known_keys) return 1;
+    return 0;
+}

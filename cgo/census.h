@@ -1,0 +1,27 @@
+/* Tells whether a key has been created that we have yet to hear of.
+ *
+ * Another module may get a key's `new` event before we do, and send commands
+ * from its handler. The key has no tag then, and migrating it would free the
+ * value that its command is still filling. The server does not say that an
+ * event is under way, but the database has more keys than we know of.
+ *
+ * A count that is too low would let stale keys through, so it never falls
+ * below the database's size, except while a key is being created. */
+#ifndef KV_CENSUS_H
+#define KV_CENSUS_H
+
+#include "api.h"
+
+#pragma GCC visibility push(hidden)
+/* Must follow whatever adds keys without an event. */
+void kv_census_take(void);
+/* Both are about the context's database. */
+void kv_census_created(KvCtx *ctx);
+void kv_census_removed(KvCtx *ctx);
+/* For a command that removes a key unannounced, and then creates one. Call kv_census_take after it. */
+void kv_census_expect_removal(int db);
+
+int kv_census_is_behind(void);
+#pragma GCC visibility pop
+
+#endif

@@ -137,8 +137,8 @@ func (r *jqResult) list(array []any) (List, error) {
 
 func (r *jqResult) hash(object map[string]any) (Hash, error) {
 	hash := make(Hash, 0, len(object))
-	for _, name := range orderedNames(object, r.before) {
-		text, err := r.text(object[name])
+	for name, entry := range inOrderOf(r.before, object) {
+		text, err := r.text(entry)
 		if err != nil {
 			return nil, inField(name, err)
 		}
@@ -149,10 +149,10 @@ func (r *jqResult) hash(object map[string]any) (Hash, error) {
 
 func (r *jqResult) zset(object map[string]any) (ZSet, error) {
 	zset := make(ZSet, 0, len(object))
-	for _, name := range orderedNames(object, r.before) {
-		score, isNumber := gojq.ToFloat64(object[name])
+	for name, entry := range inOrderOf(r.before, object) {
+		score, isNumber := gojq.ToFloat64(entry)
 		if !isNumber {
-			return nil, inMember(name, fault.New("its score is %s, not a number", jq.TypeName(object[name])))
+			return nil, inMember(name, fault.New("its score is %s, not a number", jq.TypeName(entry)))
 		}
 		if math.IsNaN(score) {
 			return nil, inMember(name, errNaNScore)

@@ -131,8 +131,8 @@ func fromPlugin(result any, before Value, meter *budget.Meter) (Value, error) {
 	switch result := result.(type) {
 	case map[string]string:
 		hash := make(Hash, 0, len(result))
-		for _, name := range orderedNames(result, before) {
-			hash = append(hash, Field{name, result[name]})
+		for name, value := range inOrderOf(before, result) {
+			hash = append(hash, Field{name, value})
 		}
 		return hash, nil
 	case []string:
@@ -151,11 +151,11 @@ func fromPlugin(result any, before Value, meter *budget.Meter) (Value, error) {
 
 func zsetFromPlugin(scores map[string]float64, before Value) (Value, error) {
 	zset := make(ZSet, 0, len(scores))
-	for _, name := range orderedNames(scores, before) {
-		if math.IsNaN(scores[name]) {
+	for name, score := range inOrderOf(before, scores) {
+		if math.IsNaN(score) {
 			return nil, inMember(name, errNaNScore)
 		}
-		zset = append(zset, Member{name, scores[name]})
+		zset = append(zset, Member{name, score})
 	}
 	return zset, nil
 }

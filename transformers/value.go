@@ -2,6 +2,7 @@ package transformers
 
 import (
 	"cmp"
+	"iter"
 	"maps"
 	"slices"
 )
@@ -104,15 +105,36 @@ func Equal(a, b Value) bool {
 	case String:
 		return string(a) == string(b.(String))
 	case Hash:
-		return slices.Equal(a, b.(Hash)) || maps.Equal(a.byName(), b.(Hash).byName())
+		return sameEntries(a, b.(Hash), Field.name)
 	case List:
 		return slices.Equal(a, b.(List))
 	case Set:
 		return slices.Equal(a.sorted(), b.(Set).sorted())
 	case ZSet:
-		return slices.Equal(a, b.(ZSet)) || maps.Equal(a.byName(), b.(ZSet).byName())
+		return sameEntries(a, b.(ZSet), Member.name)
 	}
 	return false
+}
+
+func (f Field) name() string  { return f.Name }
+func (m Member) name() string { return m.Name }
+
+// sameEntries builds no map unless the order differs, which a step seldom causes.
+func sameEntries[E comparable](a, b []E, name func(E) string) bool {
+	if len(a) != len(b) {
+		return false
+	}
+	for len(a) > 0 && name(a[0]) == name(b[0]) {
+		if a[0] != b[0] {
+			return false
+		}
+		a, b = a[1:], b[1:]
+	}
+	inA := make(map[E]bool, len(a))
+	for _, entry := range a {
+		inA[entry] = true
+	}
+	return !slices.ContainsFunc(b, func(entry E) bool { return !inA[entry] })
 }
 
 func (h Hash) byName() map[string]string {
@@ -153,35 +175,39 @@ func isEmptyContainer(v Value) bool {
 	return false
 }
 
-// orderedNames lists the names in entries: first those that the hash or sorted set
-// before had, in its order, then the new ones in byte order.
-func orderedNames[T any](entries map[string]T, before Value) []string {
-	names := make([]string, 0, len(entries))
-	for _, name := range entryNames(before) {
-		if _, kept := entries[name]; kept {
-			names = append(names, name)
+// inOrderOf yields entries: first those that the hash or sorted set before had, in its
+// order, then the new ones in byte order.
+func inOrderOf[T any](before Value, entries map[string]T) iter.Seq2[string, T] {
+	return func(yield func(string, T) bool) {
+		names, kept := entryNames(before), 0
+		for _, name := range names {
+			if entry, found := entries[name]; found {
+				if kept++; !yield(name, entry) {
+					return
+				}
+			}
+		}
+		if kept == len(entries) {
+			return
+		}
+		added := maps.Clone(entries)
+		for _, name := range names {
+			delete(added, name)
+		}
+		for _, name := range slices.Sorted(maps.Keys(added)) {
+			if !yield(name, added[name]) {
+				return
+			}
 		}
 	}
-	if len(names) == len(entries) {
-		return names
-	}
-	added := maps.Clone(entries)
-	for _, name := range names {
-		delete(added, name)
-	}
-	return append(names, slices.Sorted(maps.Keys(added))...)
 }
 
-func entryNames(v Value) (names []string) {
+func entryNames(v Value) []string {
 	switch v := v.(type) {
 	case Hash:
-		for _, field := range v {
-			names = append(names, field.Name)
-		}
+		return mapSlice(v, Field.name)
 	case ZSet:
-		for _, member := range v {
-			names = append(names, member.Name)
-		}
+		return mapSlice(v, Member.name)
 	}
-	return names
+	return nil
 }

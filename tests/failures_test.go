@@ -116,8 +116,8 @@ var _ = Describe("A key that cannot be migrated", func() {
 		Expect(n.Do("get", "a:1")).To(Equal("x!"))
 	})
 
-	It("costs little memory and one log line, among very many", func() {
-		const keys = 100000
+	It("costs little memory and one log line, among a million", func() {
+		const keys = 1_000_000
 		n.Fill("a:", keys, "x")
 		n.Install(incrementAToB)
 		n.Must("config", "set", "kvolve.sweep-percent", "100")

@@ -37,6 +37,10 @@ func writeCertificate(sh shell) {
 	sh.write("key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})))
 }
 
+func servesTLS(sh shell, port int) string {
+	return fmt.Sprintf("tls-port %d\ntls-cert-file %s\ntls-key-file %s\ntls-ca-cert-file %[2]s", port, sh.path("cert.pem"), sh.path("key.pem"))
+}
+
 var _ = Describe("connecting", func() {
 	It("says what to do about a server that is down, has no module, or is a replica", func() {
 		plain, primary := rig.StartPlain(), rig.Start()
@@ -82,12 +86,29 @@ var _ = Describe("connecting", func() {
 	It("speaks TLS, with a client certificate", func() {
 		sh, port := newShell().specs(increment), server.FreePort()
 		writeCertificate(sh)
-		rig.Start(fmt.Sprint("tls-port ", port), "tls-cert-file "+sh.path("cert.pem"), "tls-key-file "+sh.path("key.pem"), "tls-ca-cert-file "+sh.path("cert.pem"))
+		rig.Start(servesTLS(sh, port))
 		Expect(sh.fails("status", "--url", fmt.Sprint("redis://127.0.0.1:", port))).To(says("use rediss://"))
 		sh = sh.with("KVOLVE_URL", fmt.Sprint("rediss://127.0.0.1:", port))
 		Expect(sh.fails("status")).To(says("--cacert"))
 		Expect(sh.fails("status", "--cacert", "cert.pem")).To(says("--cert and --key"))
 		sh.ok("apply", "m", "--cacert", "cert.pem", "--cert", "cert.pem", "--key", "key.pem")
+	})
+
+	It("reaches every shard of a cluster by TLS", func() {
+		sh := newShell().specs(increment)
+		writeCertificate(sh)
+		var port int
+		var shards []*rig.Node
+		for range 2 {
+			port = server.FreePort()
+			shards = append(shards, rig.Start(rig.Clustered, "tls-cluster yes", servesTLS(sh, port)))
+		}
+		fill(rig.FormCluster(shards, nil), one, one)
+		Expect(sh.ok("apply", "m", "--wait", "--url", fmt.Sprint("rediss://127.0.0.1:", port),
+			"--cacert", "cert.pem", "--cert", "cert.pem", "--key", "key.pem")).To(says("on 2 of 2 primaries"))
+		for _, shard := range shards {
+			Expect(shard.Count("kvolve_migrated_keys")).To(Equal(1))
+		}
 	})
 })
 

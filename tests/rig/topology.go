@@ -56,18 +56,26 @@ type Cluster struct {
 	Replicas []*Node
 }
 
-// StartCluster spreads the slots evenly over the shards.
+// StartCluster starts the nodes, and forms a cluster of them.
 func StartCluster(shards int, withReplicas bool, config ...string) *Cluster {
 	GinkgoHelper()
-	c := &Cluster{}
-	for i := range shards {
-		n := Start(append([]string{Clustered}, config...)...)
+	var primaries, replicas []*Node
+	config = append([]string{Clustered}, config...)
+	for range shards {
+		if primaries = append(primaries, Start(config...)); withReplicas {
+			replicas = append(replicas, Start(config...))
+		}
+	}
+	return FormCluster(primaries, replicas)
+}
+
+// FormCluster spreads the slots evenly over the primaries.
+func FormCluster(primaries, replicas []*Node) *Cluster {
+	GinkgoHelper()
+	c, shards := &Cluster{primaries, replicas}, len(primaries)
+	for i, n := range primaries {
 		n.Must("cluster", "addslotsrange", strconv.Itoa(i*slot.Count/shards), strconv.Itoa((i+1)*slot.Count/shards-1))
 		n.Must("cluster", "set-config-epoch", strconv.Itoa(i+1))
-		c.Primaries = append(c.Primaries, n)
-		if withReplicas {
-			c.Replicas = append(c.Replicas, Start(append([]string{Clustered}, config...)...))
-		}
 	}
 	c.meet()
 	for i, replica := range c.Replicas {

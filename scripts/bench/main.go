@@ -28,6 +28,7 @@ var sections = []section{
 	{"resident", measureResident},
 	{"pause", measurePause},
 	{"sweep", measureSweep},
+	{"slices", measureSlices},
 	{"latency", measureLatency},
 	{"replay", replayApplications},
 	{"plugin", measurePluginLoad},

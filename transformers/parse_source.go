@@ -72,6 +72,8 @@ func utf16Order(source []byte) (order unicode.Endianness, isUTF16 bool) {
 }
 
 func readYAML(text string) (*yaml.Node, error) {
+	// The library refuses this directive, and no spec reads differently under it.
+	text = regexp.MustCompile(`\A((?:\s*#.*\n)*\s*%YAML[ \t]+1\.)2`).ReplaceAllString(text, "${1}1")
 	decoder := yaml.NewDecoder(strings.NewReader(text))
 	var root *yaml.Node
 	for {

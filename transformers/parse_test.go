@@ -73,7 +73,7 @@ func TestSpecsAsPeopleSaveThem(t *testing.T) {
 		}}},
 		Examples: []Example{{Key: "café😀:1", Before: List{"{}"}}},
 	}
-	commented := "# why\n---\n" + strings.Replace(fullYAML, "1.10", "1.10 # not 1.1\n\n  # more", 1) + "...\n"
+	commented := "# why\n%YAML 1.2\n---\n" + strings.Replace(fullYAML, "1.10", "1.10 # not 1.1\n\n  # more", 1) + "...\n"
 	commentedJSON := "// why\n" + strings.NewReplacer("1.10,", "1.10, /* not\n\"1.1 */ # more\n", "spec.schema", "file:///*#*/").Replace(fullJSON)
 	for syntax, text := range map[string]string{"YAML": fullYAML, "JSON": fullJSON, "YAML, comments": commented, "JSON, comments": commentedJSON} {
 		for form, source := range savedForms(text) {

@@ -3,6 +3,7 @@ package tests
 import (
 	"bytes"
 	"compress/gzip"
+	"strconv"
 	"strings"
 
 	. "github.com/onsi/ginkgo/v2"
@@ -114,6 +115,26 @@ var _ = Describe("A key that cannot be migrated", func() {
 		Expect(send(n.Conn, "get a:1; get a:1; strlen a:1")).To(HaveEach(failWith("NOTMIGRATED")))
 		n.Must("config", "set", "kvolve.transform-timeout-ms", "60000")
 		Expect(n.Do("get", "a:1")).To(Equal("x!"))
+	})
+
+	It("holds up only its own update, among more causes than are kept", func() {
+		const keys = 9000
+		n.Must("eval", `for i = 1, ARGV[1] do redis.call('set', 'a:' .. i, string.rep(' ', i) .. 'x') end`, "0", strconv.Itoa(keys))
+		n.Must("set", "c:1", "x")
+		n.Install(update("a:", 0, 1, `up: [json: .]`))
+		n.Install(update("c:", 0, 1, exclaim))
+		n.Must("config", "set", "kvolve.sweep-percent", "100")
+		Eventually(stateOf(n.Conn, "c:")).Should(Equal("done"))
+		Expect(n.Status("a:")).To(HaveKeyWithValue("failed", strconv.Itoa(keys)))
+		Expect(n.Do("kvolve.failures", "count", "10000")).To(ContainSubstring("too many different failures"))
+	})
+
+	It("is none that an earlier update has expired", func() {
+		n.Must("set", "a:1", "x")
+		n.Install(update("a:", 0, 1, `up: [ttl: 1ms]`))
+		Eventually(n.Do).WithArguments("keys", "*").Should(Equal("[]"))
+		n.Install(update("a:", 1, 2, `up: [json: .]`))
+		Expect(n.Do("get", "a:1")).To(Equal(rig.Nil))
 	})
 
 	It("costs little memory and one log line, among a million", func() {

@@ -90,6 +90,10 @@ func (r *runner) run(job *Job) {
 		r.meter = budget.Start(r.limits.Timeout, r.limits.MaxValueBytes, job.Value.Size())
 	}
 	for i, stage := range job.Stages {
+		// A key that an earlier update has expired cannot fail a later one.
+		if result.ExpireAt != job.ExpireAt && result.ExpireAt <= time.Now().UnixMilli() {
+			result.Dropped = true
+		}
 		for _, step := range stage.Pipeline.steps {
 			if result.Dropped || !step.takes(stage.Key, result.Kind) {
 				continue

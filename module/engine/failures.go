@@ -16,7 +16,7 @@ import (
 // A failed key costs one mark in C: the number of a class that it shares with
 // every key that failed in the same way. Only a sample of the names is kept.
 const (
-	maxClasses      = min(8192, cgo.MaxFailureClass)
+	maxCauses       = 8192
 	maxSampleNames  = 10000
 	maxSampleBytes  = 4 << 20
 	failureLogEvery = 10 * time.Second
@@ -51,6 +51,8 @@ func newFailure(path catalog.Path, failedHop int, cause string) *Failure {
 	}
 	return failure
 }
+
+func (f *Failure) identity() string { return fmt.Sprint(f.awaited, f.Cause) }
 
 // reply is the error for a command that named the key.
 func (f *Failure) reply(name string) error {
@@ -103,8 +105,13 @@ func (f *failures) classOf(failure *Failure) int {
 	if f.classNumber == nil {
 		f.classes, f.classNumber, f.sample = []*Failure{overflow}, map[string]int{}, map[location]struct{}{}
 	}
-	identity := fmt.Sprint(failure.awaited, failure.Cause)
-	if f.classNumber[identity] == 0 && len(f.classes) < maxClasses {
+	identity := failure.identity()
+	if f.classNumber[identity] == 0 && len(f.classes) >= maxCauses && !failure.clash {
+		// Without its cause, it still holds up only the rules that it waits for.
+		failure = &Failure{Update: failure.Update, Cause: overflow.Cause, awaited: failure.awaited}
+		identity = failure.identity()
+	}
+	if f.classNumber[identity] == 0 && len(f.classes) < cgo.MaxFailureClass {
 		f.classes = append(f.classes, failure)
 		f.classNumber[identity] = len(f.classes)
 	}

@@ -58,7 +58,27 @@ func rootCommand() *cobra.Command {
 	root.SetVersionTemplate(versionLine() + "\n")
 	root.AddCommand(newCommand(), checkCommand(), planCommand(), applyCommand(), statusCommand(),
 		failuresCommand(), rollbackCommand(), pluginCommand(), versionCommand())
+	refuseUnknownTopics(root)
 	return root
+}
+
+// refuseUnknownTopics makes cobra's own verbs report wrong usage, which they would answer with help and status 0.
+func refuseUnknownTopics(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	root.InitDefaultHelpCmd()
+	for _, command := range root.Commands() {
+		switch command.Name() {
+		case "completion":
+			command.RunE = func(*cobra.Command, []string) error {
+				return errors.New("completion takes bash, zsh, fish or powershell")
+			}
+		case "help":
+			command.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
+		}
+	}
 }
 
 // explain is an error's text without the credentials of any URL among the arguments.

@@ -87,6 +87,9 @@ func surveyFolder(folder, prefix string) (number int, label string, err error) {
 		number = specs.Number(file.Path)
 		_ = versions.Follow(file) // A gap is for check to report.
 	}
+	if at := versions[prefix]; at.Successor != nil {
+		return 0, "", fmt.Errorf("%s renames %q to %q; give that as --prefix", at.File, prefix, *at.Successor)
+	}
 	return number, cmp.Or(versions[prefix].Label, catalog.FirstVersion), err
 }
 

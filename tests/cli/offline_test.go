@@ -53,6 +53,14 @@ var _ = Describe("check", func() {
 		Expect(sh.fails("check", "m")).To(says(`from is 1, but 10-b.yaml leaves "n:" at version 2`))
 	})
 
+	It("finds an update of a renamed prefix, and a label that is used again", func() {
+		sh := newShell().specs(rename("n:", "m:", 0))
+		Expect(sh.fails("new", "x", "--dir", "m", "--prefix", "n:")).To(says(`1.yaml renames "n:" to "m:"`))
+		Expect(sh.specs(rename("n:", "m:", 0), double).fails("check", "m")).To(says(`m/2.yaml: line 1: 1.yaml renames "n:" to "m:"`))
+		Expect(sh.specs(increment, `{updates: [{prefix: "n:", from: 1, to: 0}]}`).fails("check", "m")).To(says("has been at version 0 before"))
+		sh.specs(rename("n:", "m:", 0), rename("m:", "n:", 1)).ok("check", "m")
+	})
+
 	It("says what is missing", func() {
 		sh := newShell()
 		Expect(sh.fails("check", "gone.yaml")).To(says("gone.yaml: no such file"))
@@ -105,4 +113,11 @@ var _ = Describe("the command line", func() {
 		Expect(sh.ok("__complete", "ro")).To(says("rollback"))
 		Expect(sh.ok("__complete", "apply", "")).To(says("yaml yml json"))
 	})
+})
+
+var _ = It("takes an unknown help topic or shell for wrong usage", func() {
+	sh := newShell()
+	Expect(sh.run(2, "help", "zz")).To(says("unknown command"))
+	Expect(sh.run(2, "completion", "zz")).To(says("unknown command"))
+	Expect(sh.ok("help", "plugin", "build")).To(says("Compile"))
 })

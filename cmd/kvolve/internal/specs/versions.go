@@ -1,8 +1,11 @@
 package specs
 
 import (
+	"bytes"
+	"cmp"
 	"fmt"
 	"path/filepath"
+	"slices"
 
 	"kvolve/module/text"
 	"kvolve/transformers"
@@ -12,23 +15,57 @@ import (
 type Versions map[string]Version
 
 // Version is a label, and the file that led to it.
-type Version struct{ Label, File string }
+type Version struct {
+	Label, File string
+	// Successor is the prefix that it was renamed to, or nil.
+	Successor *string
+	earlier   []string
+}
 
 // Follow takes in the next spec. It reports an update that does not start where an
 // earlier one ended, as happens when two branches each add one.
 func (v Versions) Follow(file *File) (err error) {
+	name := filepath.Base(file.Path)
 	for _, update := range file.Updates {
-		if at, known := v[update.Prefix]; known && at.Label != update.From {
-			err = &transformers.SpecError{
-				Line: update.Line,
-				Msg:  fmt.Sprintf("from is %s, but %s leaves %s at version %s", update.From, at.File, text.Quote(update.Prefix), at.Label),
-				Hint: "correct from and to, or the order of the files",
-			}
-		}
-		delete(v, update.Prefix)
+		err = cmp.Or(err, v.admit(update))
 	}
 	for _, update := range file.Updates {
-		v[update.Target()] = Version{update.To, filepath.Base(file.Path)}
+		v[update.Prefix] = Version{update.To, name, new(update.Target()), append(v[update.Prefix].earlier, update.From)}
+	}
+	for _, update := range file.Updates {
+		v[update.Target()] = Version{update.To, name, nil, v[update.Target()].earlier}
 	}
 	return err
+}
+
+func (v Versions) admit(update transformers.Update) error {
+	refuse := func(hint, format string, args ...any) error {
+		return &transformers.SpecError{Line: update.Line, Msg: fmt.Sprintf(format, args...), Hint: hint}
+	}
+	switch at, known := v[update.Prefix]; {
+	case at.Successor != nil:
+		return refuse("update that prefix instead", "%s renames %s to %s", at.File, text.Quote(update.Prefix), text.Quote(*at.Successor))
+	case known && at.Label != update.From:
+		return refuse("correct from and to, or the order of the files",
+			"from is %s, but %s leaves %s at version %s", update.From, at.File, text.Quote(update.Prefix), at.Label)
+	case slices.Contains(v[update.Target()].earlier, update.To):
+		return refuse("choose a new label, or go back with `kvolve rollback`", "%s has been at version %s before", text.Quote(update.Target()), update.To)
+	}
+	return nil
+}
+
+// CheckDistinct refuses two files with the same update, of which one would replace the other's steps.
+func CheckDistinct(files []*File) error {
+	first := map[[3]string]*File{}
+	for _, file := range files {
+		for _, update := range file.Updates {
+			id := [3]string{update.Prefix, update.From, update.To}
+			if other := first[id]; other != nil && !bytes.Equal(other.Source, file.Source) {
+				return fmt.Errorf("%s and %s both update %s from %s to %s; remove or renumber one",
+					other.Path, file.Path, text.Quote(update.Prefix), update.From, update.To)
+			}
+			first[id] = file
+		}
+	}
+	return nil
 }

@@ -11,7 +11,7 @@ typedef struct {
     int only_stale;
     KvString *held;
     KvFingerprint fingerprint;
-    uint16_t changed_at;
+    KvMatch match;
 } Scanner;
 
 static void judge_held(Scanner *scanner) {
@@ -19,7 +19,8 @@ static void judge_held(Scanner *scanner) {
     uint16_t tag = kv_tag_at(scanner->db, scanner->fingerprint);
     /* A renamed key can come up again under its new name. */
     if (tag < kv_tags.epoch) scanner->page.visited++;
-    if (tag < scanner->changed_at) kv_list_add(&scanner->page.names, kv_bytes(scanner->held));
+    if (tag < scanner->match.changed_at) kv_list_add(&scanner->page.names, kv_bytes(scanner->held));
+    else if (tag < scanner->match.latest) kv_list_add(&scanner->page.bystanders, kv_bytes(scanner->held));
     RM_FreeString(NULL, scanner->held);
 }
 
@@ -36,7 +37,7 @@ static void visit(KvCtx *ctx, KvString *string, KvKey *key, void *data) {
     judge_held(scanner);
     RM_RetainString(NULL, string);
     scanner->held = string;
-    scanner->changed_at = match.changed_at;
+    scanner->match = match;
     scanner->fingerprint = kv_fingerprint(kv_tags.seed, name);
     kv_table_prefetch(&scanner->db->tags, scanner->fingerprint);
 }

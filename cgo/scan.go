@@ -17,6 +17,8 @@ func (c Cursor) Close() { C.RM_ScanCursorDestroy(c.ptr) }
 // Page is one step of a walk.
 type Page struct {
 	Names []string
+	// Bystanders are not stale, but are older than a rename to their prefix. Only a scan for stale keys lists them.
+	Bystanders []string
 	// Visited leaves out the keys that are tagged as current.
 	Visited uint64
 	Done    bool
@@ -26,5 +28,5 @@ type Page struct {
 // that no pending update can concern.
 func (d DB) Scan(cursor Cursor, buckets int, onlyStale bool) Page {
 	page := C.kv_scan(d.ctx.ptr, C.int(d.ID), cursor.ptr, C.int(buckets), flag(onlyStale))
-	return Page{takeList(page.names), uint64(page.visited), page.done != 0}
+	return Page{takeList(page.names), takeList(page.bystanders), uint64(page.visited), page.done != 0}
 }

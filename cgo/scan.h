@@ -4,7 +4,7 @@
 
 #include "list.h"
 
-typedef struct { KvList names; size_t visited; int done; } KvScanPage;
+typedef struct { KvList names, bystanders; size_t visited; int done; } KvScanPage;
 
 #pragma GCC visibility push(hidden)
 /* Visits up to `buckets` buckets, and lists the stale keys, or all of them. */

@@ -182,3 +182,11 @@ var _ = Describe("Migrating a key", func() {
 		Entry("when the sweep ends halfway through it", "100", 0), Entry("that began before the update", "0", 40),
 	)
 })
+
+var _ = It("The slow log names the command and the key whose migration it waited for", func() {
+	n := rig.Start(rig.Lazy, "slowlog-log-slower-than 0")
+	n.Must("set", "a:1", "x")
+	n.Install(exclaimA)
+	n.Must("strlen", "a:1")
+	Expect(n.Do("slowlog", "get")).To(ContainSubstring("[kvolve.work strlen a:1]"))
+})

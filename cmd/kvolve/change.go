@@ -16,8 +16,8 @@ import (
 // changer runs apply and rollback, which differ only in their direction.
 type changer struct {
 	connection
-	wait, replace, down bool
-	report              changeReport
+	wait, replace, down, force bool
+	report                     changeReport
 }
 
 type changeReport struct {
@@ -64,7 +64,7 @@ func (c *changer) run(args []string) error {
 	if err != nil {
 		return err
 	}
-	r := rollout.Rollout{Deployment: c.deployment, Files: files, Replace: c.replace, Down: c.down}
+	r := rollout.Rollout{Deployment: c.deployment, Files: files, Replace: c.replace, Down: c.down, Force: c.force}
 	if err := r.Run(c.note); err != nil {
 		return err
 	}

@@ -176,6 +176,9 @@ func (p *planner) absorb(file *specs.File, err error) error {
 func (p *planner) collect(result *rehearsal.Rehearsal) {
 	p.report.Cost = result.Cost
 	for _, file := range p.files {
+		if spec := p.planned[file]; spec.Irreversible == nil && result.Mixed[file] > 0 {
+			spec.Irreversible = new("after the end, it would also take " + show.Count(result.Mixed[file], "other key") + " under a new prefix")
+		}
 		for _, update := range file.Updates {
 			if spec := p.planned[file]; !spec.Installed {
 				spec.Updates = append(spec.Updates, p.planUpdate(update, result.Findings(file, update.Prefix)))

@@ -14,5 +14,7 @@ Keys that the spec has not reached, or failed on, keep their bytes.`,
 		Example: "  kvolve rollback migrations/002-add-discount.yaml --wait",
 		Args:    needs("the one spec to reverse", false),
 	}
-	return (&changer{down: true}).bind(command, "swap in edited down steps, for the keys that a pending rollback has not reached")
+	c := &changer{down: true}
+	command.Flags().BoolVar(&c.force, "force", false, "go ahead though it also takes keys that were under a new prefix before the spec")
+	return c.bind(command, "swap in edited down steps, for the keys that a pending rollback has not reached")
 }

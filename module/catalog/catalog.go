@@ -2,7 +2,7 @@
 // from it alone: each prefix's version, and the way that a key has yet to go.
 // It knows nothing of the server.
 //
-// A Catalog never changes. Installing, replacing or settling makes a new one.
+// Except for Epoch.Mixed, a Catalog never changes. Installing, replacing or settling makes a new one.
 package catalog
 
 import (
@@ -57,7 +57,9 @@ type Epoch struct {
 	Undoes, UndoneBy int
 	// Settled means that no key is left that has to go through this epoch.
 	Settled bool
-	Rules   []*Rule
+	// Mixed means that a rollback would take some key by a rule that the key did not go through.
+	Mixed bool
+	Rules []*Rule
 }
 
 // Pending reports whether keys may still have to go through the epoch.

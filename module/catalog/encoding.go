@@ -16,7 +16,7 @@ import (
 // snapshot and of a record, and their versions cover it.
 //
 //	catalog: count epoch..., count plugin-bytes...
-//	epoch:   installed-at, undoes, settled, count rule...
+//	epoch:   installed-at, undoes, settled + 2 * mixed, count rule...
 //	rule:    prefix, target, from, to, compatible, fingerprint,
 //	         count step..., count (file, digest)...
 //	step:    jq, json, plugin, func, match, type, as, ttl-ms, line
@@ -31,7 +31,7 @@ func (c *Catalog) Append(head []byte) []byte {
 	for _, epoch := range c.Epochs {
 		w.Uint(uint64(epoch.InstalledAt))
 		w.Int(epoch.Undoes)
-		w.Bool(epoch.Settled)
+		w.Int(epoch.state())
 		w.Int(len(epoch.Rules))
 		for _, rule := range epoch.Rules {
 			rule.encode(&w)
@@ -42,6 +42,18 @@ func (c *Catalog) Append(head []byte) []byte {
 		w.Blob(c.Plugins[digest])
 	}
 	return w.Bytes
+}
+
+const settledBit, mixedBit = 1, 2
+
+func (e *Epoch) state() (bits int) {
+	if e.Settled {
+		bits |= settledBit
+	}
+	if e.Mixed {
+		bits |= mixedBit
+	}
+	return bits
 }
 
 func (r *Rule) texts() []*string { return []*string{&r.Prefix, &r.Target, &r.From, &r.To} }
@@ -81,7 +93,9 @@ func Decode(encoded []byte) (*Catalog, error) {
 	r := wire.NewReader(encoded)
 	undone := map[int]bool{}
 	for n := r.Count(); n > 0 && r.More(); n-- {
-		epoch := &Epoch{InstalledAt: r.Millis(), Undoes: r.Int(len(c.Epochs)), Settled: r.Bool()}
+		epoch := &Epoch{InstalledAt: r.Millis(), Undoes: r.Int(len(c.Epochs))}
+		state := r.Int(settledBit | mixedBit)
+		epoch.Settled, epoch.Mixed = state&settledBit != 0, state&mixedBit != 0
 		for n := r.Count(); n > 0 && r.More(); n-- {
 			epoch.Rules = append(epoch.Rules, decodeRule(r))
 		}

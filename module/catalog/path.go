@@ -19,6 +19,8 @@ type Path struct {
 	Final string
 	// Stale is also true for a key that skips an update and its rollback.
 	Stale bool
+	// Mixes lists the epochs that will be Mixed once the key counts as current.
+	Mixes []*Epoch
 }
 
 func (e *Epoch) ruleFor(name string) *Rule {
@@ -30,6 +32,16 @@ func (e *Epoch) ruleFor(name string) *Rule {
 	return nil
 }
 
+// ruleInto returns the rule whose reverse takes a name.
+func (e *Epoch) ruleInto(name string) (longest *Rule) {
+	for _, rule := range e.Rules {
+		if strings.HasPrefix(name, rule.Target) && (longest == nil || len(rule.Target) > len(longest.Target)) {
+			longest = rule
+		}
+	}
+	return longest
+}
+
 // Path follows a key that is stored under name and was current at epoch tag.
 func (c *Catalog) Path(name string, tag int) Path {
 	path := Path{Final: name}
@@ -38,19 +50,21 @@ func (c *Catalog) Path(name string, tag int) Path {
 			continue
 		}
 		rule := epoch.ruleFor(path.Final)
-		if rule == nil {
-			continue
+		neverReached := tag < epoch.Undoes && !c.Epochs[epoch.Undoes-1].Settled
+		if path.Stale = path.Stale || rule != nil; rule != nil && !neverReached {
+			path.follow(rule)
 		}
-		path.Stale = true
-		if neverReached := tag < epoch.Undoes && !c.Epochs[epoch.Undoes-1].Settled; neverReached {
-			continue
-		}
-		path.Hops = append(path.Hops, Hop{rule, path.Final})
-		if rule.Renames() {
-			path.Final = rule.Target + path.Final[len(rule.Prefix):]
+		if epoch.Live() && !epoch.Mixed && epoch.ruleInto(path.Final) != rule {
+			path.Mixes = append(path.Mixes, epoch)
 		}
 	}
 	return path
+}
+
+func (p *Path) follow(rule *Rule) {
+	if p.Hops = append(p.Hops, Hop{rule, p.Final}); rule.Renames() {
+		p.Final = rule.Target + p.Final[len(rule.Prefix):]
+	}
 }
 
 // arrivals lists the epochs that rename the key, the latest first.
@@ -94,6 +108,20 @@ func composeAliases(pending []*Epoch) (aliases []Alias) {
 		}
 	}
 	return aliases
+}
+
+// InUse reports whether pending renames bring keys to names like this one, rather than take them away.
+func (c *Catalog) InUse(name string) bool {
+	for _, epoch := range slices.Backward(c.pending) {
+		leaving, arriving := epoch.ruleFor(name), epoch.ruleInto(name)
+		if arriving != nil && arriving.Renames() && (leaving == nil || len(arriving.Target) >= len(leaving.Prefix)) {
+			return true
+		}
+		if leaving != nil && leaving.Renames() {
+			break
+		}
+	}
+	return false
 }
 
 // OlderNames lists the other names under which a key may be stored. Path tells which are real.

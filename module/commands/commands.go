@@ -56,7 +56,7 @@ func (h Handlers) Commands() []cgo.Command {
 		Name: cgo.ApplyCommand, Handler: h.apply, Arity: 2, Flags: "write " + internalFlags,
 		Summary: "Internal: carries KVolve's changes to replicas and the AOF.",
 	}, {
-		Name: engine.WorkCommand, Handler: h.Engine.RunWork, Arity: 1, Flags: internalFlags,
+		Name: engine.WorkCommand, Handler: h.Engine.RunWork, Arity: -1, Flags: "no-monitor allow-loading allow-stale",
 		Summary: "Internal: migrates keys for the filter and the sweep.",
 	}, {
 		Name: cgo.ProbeCommand, Arity: 1, Flags: "write " + internalFlags,

@@ -91,9 +91,12 @@ func (h Handlers) publish(call cgo.Call, request catalog.Request, next *catalog.
 	for _, update := range request.Spec.Updates {
 		cgo.Noticef("%s: the update of %s from %s to %s", h.action(next), text.Quote(update.Prefix), text.Line(update.From), text.Line(update.To))
 	}
+	if last := next.Epochs[next.Epoch()-1]; kind == record.Installed && last.Undoes != 0 && next.Epochs[last.Undoes-1].Mixed {
+		cgo.Warnf("this rollback also takes keys that were under a new prefix before the update")
+	}
 	h.Engine.Publish(call.Context, kind, next)
 	if len(cgo.DirtyDatabases()) == 0 {
-		h.Engine.Settle(call.Context)
+		h.Sweep.Settle(call.Context)
 	}
 	return cgo.OK
 }

@@ -19,7 +19,7 @@ func (k *Keyspace) MigrateSome(names []string, until time.Time) (rest []string) 
 	taken, size := 0, int64(0)
 	for ; taken < len(names) && size < batchBytes; taken++ {
 		key, _ := k.stored(names[taken])
-		if key == nil || k.unaffected(key) {
+		if key == nil || k.unaffected(key) && key.path.Mixes == nil {
 			continue
 		}
 		c := k.chainFrom(key)

@@ -111,6 +111,8 @@ func (k *Keyspace) commitChain(c chain) {
 			}
 			if err := k.commit(move, key.info); err != nil {
 				key.fail(err)
+			} else if !move.Dropped {
+				k.engine.markMixed(key.path.Mixes)
 			}
 		}
 		k.noteFailure(key)

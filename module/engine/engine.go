@@ -128,15 +128,16 @@ func (e *Engine) PublishClean(db cgo.DB) {
 }
 
 // Settle ends the epochs that no failed key waits for. Call it only when the
-// failed keys are the only stale ones.
-func (e *Engine) Settle(ctx cgo.Context) {
+// failed keys are the only stale ones. mixed says which of them end as Mixed.
+func (e *Engine) Settle(ctx cgo.Context, mixed func(*catalog.Epoch) bool) {
 	awaited := e.failures.awaitedRules()
 	next := e.catalog.Settle(func(rule *catalog.Rule) bool { return awaited[rule.ID] || awaited[anyRule] })
 	if next == e.catalog {
 		return
 	}
 	for _, rule := range e.catalog.PendingRules {
-		if next.Epochs[rule.Epoch.Number-1].Settled {
+		if epoch := next.Epochs[rule.Epoch.Number-1]; epoch.Settled {
+			epoch.Mixed = epoch.Mixed || mixed(epoch)
 			cgo.Noticef("the update of %s is done, after %d keys", rule, e.MigratedBy(rule))
 		}
 	}
@@ -179,7 +180,18 @@ func (e *Engine) replayMove(db cgo.DB, move *record.Move) error {
 	if info.Type == cgo.Missing && move.Value == nil {
 		return nil
 	}
+	if !move.Dropped {
+		e.markMixed(e.catalog.Path(move.From, info.Tag).Mixes)
+	}
 	return e.carryOut(db, move, info)
+}
+
+// markMixed needs no record, since a replica sees the same in the key's move.
+func (e *Engine) markMixed(epochs []*catalog.Epoch) {
+	for _, epoch := range epochs {
+		epoch.Mixed = true
+		cgo.SaveCatalog(e.catalog.Append(nil))
+	}
 }
 
 // Restore replaces the whole state with a snapshot's, or with none if that is nil.

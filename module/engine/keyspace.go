@@ -95,6 +95,9 @@ func (k *Keyspace) pathOf(name string) catalog.Path {
 	return k.engine.catalog.Path(name, k.db.Tag(name))
 }
 
+// Mixes is catalog.Path.Mixes for a stored name.
+func (k *Keyspace) Mixes(name string) []*catalog.Epoch { return k.pathOf(name).Mixes }
+
 func (k *Keyspace) sameSlot(a, b string) bool { return !k.engine.cluster || slot.Same(a, b) }
 
 // heir finds the key under an older name that has the best claim to a name.

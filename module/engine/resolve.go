@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"slices"
+
 	"kvolve/cgo"
 	"kvolve/module/record"
 )
@@ -78,15 +80,27 @@ func (k *Keyspace) inTheWay(overwrite Overwrite, names []string) map[string]*sta
 	}
 }
 
-// RunOverwrite runs a command that sets or deletes the named keys. The stale
-// ones are discarded only once it has succeeded.
-func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func() cgo.Reply) cgo.Reply {
-	replaced := k.inTheWay(overwrite, names)
-	for name, key := range replaced {
-		// Clients know this key under another name, and take this one to be free.
-		if overwrite == Set && key.name == name && key.leaves() && !key.failure.clash && k.sameSlot(name, key.path.Final) {
+// RunOverwrite runs a command that sets or deletes the named keys. run gets the
+// names that it must use. The stale keys are discarded only once it has succeeded.
+func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func(names []string) cgo.Reply) cgo.Reply {
+	replaced, used := k.inTheWay(overwrite, names), slices.Clone(names)
+	var redirected []string
+	for i, name := range names {
+		key := replaced[name]
+		if key == nil || key.name != name || !key.leaves() {
+			continue
+		}
+		// The key that has failed to leave this name may not be the one that the client means.
+		switch heir := k.heir(name, nil); {
+		case heir != nil && overwrite == Delete:
+			used[i], redirected = heir.name, append(redirected, name)
+		case heir != nil || k.engine.catalog.InUse(name) || overwrite == Set && k.knownByNewName(key):
 			return key.failure.reply(name).(cgo.Reply)
 		}
+	}
+	for _, name := range redirected {
+		delete(replaced, name)
+		k.db.SignalModified(name)
 	}
 	k.propagate()
 	for name, key := range replaced {
@@ -98,11 +112,16 @@ func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func() 
 			k.db.WriteString(name, nil, cgo.KeyInfo{})
 		}
 	}
-	reply := run()
+	reply := run(used)
 	for name, key := range replaced {
 		k.discard(name, key, cgo.Failure(reply) == nil)
 	}
 	return reply
+}
+
+// knownByNewName reports whether listings show a failed key under the name that it is bound for.
+func (k *Keyspace) knownByNewName(key *staleKey) bool {
+	return !key.failure.clash && k.sameSlot(key.name, key.path.Final)
 }
 
 func (k *Keyspace) discard(name string, key *staleKey, overwritten bool) {

@@ -10,10 +10,10 @@ import (
 const WorkCommand = "kvolve.work"
 
 // Work runs f inside a command, from the filter or a timer. Writing or
-// propagating outside a command crashes the server.
-func (e *Engine) Work(f func(cgo.Context)) {
+// propagating outside a command crashes the server. The slow log shows purpose and subject.
+func (e *Engine) Work(purpose, subject string, f func(cgo.Context)) {
 	e.work = f
-	cgo.Detached.Run(cgo.Replicated, WorkCommand)
+	cgo.Detached.Run(cgo.Replicated, WorkCommand, purpose, subject)
 	e.work = nil
 }
 

@@ -47,6 +47,14 @@ func (r request) keyNames() []string {
 	return names
 }
 
+func (r request) withKeys(names []string) []string {
+	args := slices.Clone(r.args)
+	for i, position := range r.positions {
+		args[position] = names[i]
+	}
+	return args
+}
+
 func (r request) overwrite() engine.Overwrite {
 	switch r.name {
 	case "del", "unlink":
@@ -120,7 +128,7 @@ func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) {
 		}
 	}
 	var ready, misrouted bool
-	x.Engine.Work(func(ctx cgo.Context) {
+	x.Engine.Work(r.name, names[0], func(ctx cgo.Context) {
 		if ready = x.prepare(ctx, r, overwrite); !ready && cluster && flags.Any(cgo.Primary) {
 			names, misrouted = x.routingNames(ctx, r)
 		}

@@ -107,7 +107,9 @@ func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 	case !in.call.Flags().Any(cgo.Primary):
 		return in.writeOnReplica(k)
 	case in.overwrite() != engine.NoOverwrite:
-		return k.RunOverwrite(in.overwrite(), in.keyNames(), func() cgo.Reply { return in.run(k) })
+		return k.RunOverwrite(in.overwrite(), in.keyNames(), func(names []string) cgo.Reply {
+			return in.forward(k.DB(), cgo.Replicated, in.withKeys(names))
+		})
 	}
 	if err := x.resolve(in, k); err != nil {
 		return errorReply(err)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"kvolve/cgo"
+	"kvolve/module/catalog"
 	"kvolve/module/engine"
 )
 
@@ -53,7 +54,7 @@ func (s *Sweep) SwapDatabases(first, second int) {
 
 func (s *Sweep) walkOf(db cgo.DB) *walk {
 	if s.walks[db.ID] == nil {
-		s.walks[db.ID] = &walk{cursor: cgo.NewCursor()}
+		s.walks[db.ID] = &walk{cursor: cgo.NewCursor(), bystanders: bystanders{}}
 	}
 	return s.walks[db.ID]
 }
@@ -70,7 +71,7 @@ func (s *Sweep) Tick() time.Duration {
 		return IdleTime
 	}
 	var busy bool
-	s.engine.Work(func(ctx cgo.Context) {
+	s.engine.Work("sweep", "slice", func(ctx cgo.Context) {
 		busy = s.slice(ctx, start.Add(shortSlice+(longSlice-shortSlice)*s.percent()/100))
 	})
 	if !busy {
@@ -117,16 +118,26 @@ func (s *Sweep) slice(ctx cgo.Context, until time.Time) (busy bool) {
 			s.engine.Use(db, func(k *engine.Keyspace) { w.advance(k, until) })
 			busy = true
 		}
-		if db.Size() == 0 || w.complete && !db.HasFailures() {
+		if db.Size() == 0 || w.complete && !db.HasFailures() && !w.bystanders.matter(s.engine.Catalog()) {
 			s.engine.PublishClean(db)
 		} else if !w.complete {
 			allWalked = false
 		}
 	}
 	if allWalked {
-		s.engine.Settle(ctx)
+		s.Settle(ctx)
 	}
 	return busy
+}
+
+// Settle is Engine.Settle, with what the walks have seen.
+func (s *Sweep) Settle(ctx cgo.Context) {
+	s.engine.Settle(ctx, func(epoch *catalog.Epoch) (mixed bool) {
+		for _, id := range cgo.DirtyDatabases() {
+			s.engine.Use(ctx.DB(id), func(k *engine.Keyspace) { mixed = mixed || s.walkOf(k.DB()).bystanders.remain(k, epoch) })
+		}
+		return mixed
+	})
 }
 
 // Progress is how far the sweep has come, in keys of any prefix.

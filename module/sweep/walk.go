@@ -33,6 +33,8 @@ type walk struct {
 	scanned   uint64
 	spent     time.Duration
 	restUntil time.Time
+
+	bystanders bystanders
 }
 
 // due reports whether there is work, and starts another round if that is worth it.
@@ -54,7 +56,7 @@ func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 	for now, more := start, true; more; more = now.Before(halfway) && (len(w.names) > 0 || !w.lastPage) {
 		began, fresh := now, len(w.names) == 0
 		if fresh {
-			w.turnPage(db)
+			w.turnPage(k, db)
 		}
 		w.names = k.MigrateSome(w.names, until)
 		if now = time.Now(); fresh {
@@ -69,13 +71,14 @@ func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 	}
 }
 
-func (w *walk) turnPage(db cgo.DB) {
+func (w *walk) turnPage(k *engine.Keyspace, db cgo.DB) {
 	page := db.Scan(w.cursor, max(w.buckets, minBuckets), true)
 	// A page can repeat a name while the server resizes its table.
 	slices.Sort(page.Names)
 	w.names, w.lastPage = slices.Compact(page.Names), page.Done
 	if !w.complete {
 		w.scanned += page.Visited
+		w.bystanders.note(k, page.Bystanders)
 	}
 }
 

@@ -165,3 +165,23 @@ var _ = Describe("rollback", func() {
 		Expect(sh.ok("rollback", "m/1.yaml", "--replace", "--wait")).To(says("replaced"))
 	})
 })
+
+var _ = It("rolls back a rename among other keys only by force, as plan foretells", func() {
+	node := rig.Start(rig.Eager)
+	node.Must("mset", "n:a", one, "other", two)
+	sh := shellAt(node).specs(rename("n:", "", 0))
+	Expect(sh.ok("plan", "m")).To(says("rollback impossible: after the end, it would also take 1 other key"))
+	sh.ok("apply", "m", "--wait")
+	Expect(sh.fails("rollback", "m/1.yaml")).To(says("other keys under a new prefix", "--force"))
+	Expect(node.Strings("keys", "*")).To(ConsistOf("a", "other"))
+	sh.ok("rollback", "m/1.yaml", "--force")
+	Expect(node.Strings("keys", "*")).To(ConsistOf("n:a", "n:other"))
+})
+
+var _ = It("does not let one file replace the steps of another", func() {
+	node := rig.Start(rig.Lazy)
+	node.Must("set", "n:a", one)
+	sh := shellAt(node).specs(increment)
+	sh.ok("apply", "m")
+	Expect(sh.specs(increment, mended).fails("apply", "m", "--replace")).To(says(`m/1.yaml and m/2.yaml both update "n:" from 0 to 1`))
+})

@@ -18,6 +18,8 @@ const batchBytes = 8 << 20
 // Rehearsal is the result for all primaries together.
 type Rehearsal struct {
 	Cost Cost
+	// Mixed counts the keys that a rollback of a spec would take by mistake.
+	Mixed map[*specs.File]int64
 
 	all      bool
 	findings map[updateID]*Findings
@@ -33,7 +35,7 @@ func (h hop) id() updateID { return updateID{h.leg.File, h.prefix} }
 
 // Rehearse scans every name, and runs the steps on a sample of the keys or on all.
 func Rehearse(routes []*Route, all bool) (*Rehearsal, error) {
-	r := &Rehearsal{all: all, findings: map[updateID]*Findings{}, work: map[*Route]time.Duration{}}
+	r := &Rehearsal{Mixed: map[*specs.File]int64{}, all: all, findings: map[updateID]*Findings{}, work: map[*Route]time.Duration{}}
 	err := walk(routes, func(route *Route, keyspace remote.Keyspace) visitor {
 		tally := func(h hop) *Conflicts { return &r.Findings(h.leg.File, h.prefix).Conflicts }
 		return &sampler{conflictFinder{route, keyspace, tally}, r, map[updateID]*sample{}}
@@ -87,6 +89,9 @@ func (s *sampler) visit(names []string) error {
 
 // pick counts a name, and reports whether its key joins the sample.
 func (s *sampler) pick(name string) (picked bool) {
+	for _, epoch := range s.end().Path(name, s.start.Epoch()).Mixes {
+		s.result.Mixed[s.legOf(epoch).File]++
+	}
 	hops := s.allHops(name)
 	for _, h := range hops {
 		if s.samples[h.id()] == nil {

@@ -102,11 +102,12 @@ func (r *Route) add(file *specs.File, request catalog.Request, open transformers
 	return nil
 }
 
+func (r *Route) legOf(epoch *catalog.Epoch) *Leg { return r.Legs[epoch.Number-r.start.Epoch()-1] }
+
 // hops follows a name up to the end of a leg.
 func (r *Route) hops(name string, upTo *Leg) (hops []hop) {
 	for _, h := range upTo.After.Path(name, r.start.Epoch()).Hops {
-		leg := r.Legs[h.Rule.Epoch.Number-r.start.Epoch()-1]
-		hops = append(hops, hop{leg, h.Rule.Prefix, h.Key, h.Rule.Target + h.Key[len(h.Rule.Prefix):]})
+		hops = append(hops, hop{r.legOf(h.Rule.Epoch), h.Rule.Prefix, h.Key, h.Rule.Target + h.Key[len(h.Rule.Prefix):]})
 	}
 	return hops
 }

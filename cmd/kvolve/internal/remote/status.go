@@ -40,6 +40,8 @@ type Event struct {
 	InstalledAt      time.Time
 	State            State
 	Migrated, Failed int64
+	// Mixed means that a rollback would take keys that the update did not rename.
+	Mixed bool
 }
 
 // Target is the prefix afterwards.
@@ -72,7 +74,7 @@ func events(history []record) (all []Event) {
 			Prefix: r.text("prefix"), From: r.text("from"), To: r.text("to"),
 			Rename: r.optionalText("rename"), Compatible: r.number("compatible") == 1,
 			InstalledAt: time.UnixMilli(r.number("installed_at")).UTC(), State: State(r.text("state")),
-			Migrated: r.number("migrated"), Failed: r.number("failed"),
+			Migrated: r.number("migrated"), Failed: r.number("failed"), Mixed: r.number("mixed") == 1,
 		})
 	}
 	return all

@@ -7,6 +7,7 @@ package rollout
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"kvolve/cmd/kvolve/internal/rehearsal"
@@ -22,6 +23,8 @@ type Rollout struct {
 	// Replace swaps the steps of what is pending. What is due is installed as usual.
 	Replace bool
 	Down    bool
+	// Force rolls back even if that takes keys which the spec did not rename.
+	Force bool
 }
 
 // Change is what one primary has agreed to do with a spec.
@@ -116,6 +119,11 @@ func (r Rollout) request(file *specs.File, standing remote.Standing) (request re
 // preflight finds the faults that a server could report only with the earlier specs
 // installed, and those that only a scan shows.
 func (r Rollout) preflight() error {
+	if r.Replace {
+		if err := specs.CheckDistinct(r.Files); err != nil {
+			return err
+		}
+	}
 	var routes []*rehearsal.Route
 	for _, node := range r.Deployment.Primaries {
 		route, err := r.route(node)
@@ -151,12 +159,18 @@ func (r Rollout) route(node *remote.Node) (*rehearsal.Route, error) {
 }
 
 func (r Rollout) extend(route *rehearsal.Route, file *specs.File, status remote.Status) error {
-	switch standing := status.Standing(file.Spec, false); {
-	case r.Down && standing == remote.Finished:
-		// Before that, a scan would migrate the very keys that a rollback leaves untouched.
+	standing := status.Standing(file.Spec, false)
+	if r.Down && standing != remote.Due {
 		if err := catalog.CheckReversible(file.Spec); err != nil {
 			return err
 		}
+	}
+	switch {
+	case r.Down && !r.Force && slices.ContainsFunc(status.EventsOf(file.Spec, false), func(e remote.Event) bool { return e.Mixed }):
+		return fmt.Errorf("%s had other keys under a new prefix, which can no longer be told from the renamed ones; "+
+			"--force rolls those back too, or write a new update instead", route.Node.Address)
+	case r.Down && standing == remote.Finished:
+		// Before that, a scan would migrate the very keys that a rollback leaves untouched.
 		return route.AddRollback(file)
 	case r.Down || standing != remote.Due:
 		return nil

@@ -1,0 +1,80 @@
+package tests
+
+import (
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"kvolve/tests/rig"
+)
+
+var _ = Describe("A rename to a prefix that has other keys", func() {
+	const mixed = "mixed:1"
+	var n, replica *rig.Node
+	dropPrefix := update("town:", 0, 1, `rename: "", up: [{jq: "tonumber + 1"}], down: [{jq: "tonumber - 1"}]`)
+	history := func(node *rig.Node) string { return node.Do("kvolve.status", "town:") }
+
+	BeforeEach(func() {
+		n = rig.Start(rig.Lazy)
+		replica = n.Replica()
+		n.Must("set", "town:a", "1")
+	})
+
+	block := func() {
+		n.Must("config", "set", "kvolve.sweep-percent", "100")
+		Eventually(stateOf(n.Conn, "town:")).Should(Equal("blocked"))
+	}
+
+	It("leaves them alone in a rollback while it is blocked, in every database", func() {
+		other := n.Connect()
+		send(n.Conn, "mset town:bad x mine 5")
+		send(other, "select 1; mset session 7 town:b 1")
+		n.Install(dropPrefix)
+		block()
+		Expect(history(n)).NotTo(ContainSubstring(mixed))
+		n.Install(dropPrefix, "DOWN")
+		n.Sweep()
+		Expect(send(n.Conn, "mget town:a town:bad mine; dbsize")).To(Equal([]string{"[1 x 5]", "3"}))
+		Expect(send(other, "mget session town:b; dbsize")).To(Equal([]string{"[7 1]", "2"}))
+		expectAgreement(n, replica)
+	})
+
+	It("is marked as mixed once it ends, and its rollback logs that", func() {
+		n.Must("set", "mine", "5")
+		n.Install(dropPrefix)
+		n.Sweep()
+		n.Must("debug", "reload")
+		replica.CatchUp(n)
+		Expect([]string{history(n), history(replica)}).To(HaveEach(ContainSubstring(mixed)))
+		n.Install(dropPrefix, "DOWN")
+		Expect(n.Log()).To(ContainSubstring("also takes keys"))
+	})
+
+	It("is not, if they are gone by then", func() {
+		n.Must("set", "a", "clash")
+		n.Install(dropPrefix)
+		block()
+		send(n.Conn, "del a; set new 1")
+		n.Sweep()
+		Expect(history(n)).To(ContainSubstring("mixed:0"))
+	})
+
+	It("is marked as soon as another update migrates one of them", func() {
+		n.Must("set", "a:1", "x")
+		n.Install(exclaimA)
+		n.Install(dropPrefix)
+		Expect(history(n)).NotTo(ContainSubstring(mixed))
+		n.Must("get", "a:1")
+		n.Must("debug", "reload")
+		replica.CatchUp(n)
+		Expect([]string{history(n), history(replica)}).To(HaveEach(ContainSubstring(mixed)))
+	})
+
+	It("is marked when one of its spec's keys lands under another of its new prefixes", func() {
+		n.Must("set", "town:x:1", "x")
+		n.Install(`{updates: [{prefix: "town:", from: 0, to: 1, rename: "b:"}, {prefix: "c:", from: 0, to: 1, rename: "b:x:"}]}`)
+		n.Must("get", "b:a")
+		Expect(history(n)).NotTo(ContainSubstring(mixed))
+		n.Must("get", "b:x:1")
+		Expect(history(n)).To(ContainSubstring(mixed))
+	})
+})

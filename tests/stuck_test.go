@@ -1,0 +1,72 @@
+package tests
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"kvolve/tests/rig"
+)
+
+// A failed key holds a name that clients know as another key's, or as free.
+var _ = DescribeTable("An overwrite among renames that a failed key holds up hits only the key that clients mean",
+	func(stored string, specs []string, migrated map[string]string, free ...string) {
+		n := rig.Start(rig.Lazy)
+		replica := n.Replica()
+		names := slices.Concat(slices.Sorted(maps.Keys(migrated)), free)
+		commands := []string{"del " + strings.Join(slices.Sorted(maps.Keys(migrated)), " ")}
+		for _, name := range names {
+			commands = append(commands, "del "+name, "set "+name+" new", "del "+name+"; del "+name)
+		}
+		for _, command := range commands {
+			n.Must("flushall")
+			Eventually(n.Do).WithArguments("kvolve.reset").Should(Equal("OK"))
+			n.Must(words("mset " + stored)...)
+			// This keeps the first spec pending, for REPLACE.
+			n.Must("copy", words(stored)[0], words(stored)[0]+"untouched", "db", "1")
+			for _, spec := range specs {
+				n.Install(strings.ReplaceAll(spec, "STEP", "tonumber"))
+			}
+			want := maps.Clone(migrated)
+			switch args, reply := words(strings.Split(command, ";")[0]), send(n.Conn, command)[0]; {
+			case strings.HasPrefix(reply, "-NOTMIGRATED"):
+				Expect(args[0] == "set" || slices.Contains(free, args[1])).To(BeTrue(), "%s was refused", command)
+			case args[0] == "set":
+				want[args[1]] = "new"
+			default:
+				maps.DeleteFunc(want, func(name, _ string) bool { return slices.Contains(args, name) })
+				Expect(reply).To(Equal(strconv.Itoa(len(migrated)-len(want))), command)
+			}
+			n.Install(strings.ReplaceAll(specs[0], "STEP", "."), "REPLACE")
+			got := map[string]string{}
+			for _, name := range n.Strings("keys", "*") {
+				got[name] = n.Do("get", name)
+			}
+			Expect(got).To(Equal(want), command)
+		}
+		expectAgreement(n, replica)
+	},
+	Entry("in a chain", "prev:1 junk cur:1 2 next:1 3", []string{`updates:
+  - {prefix: "prev:", from: 0, to: 1, rename: "old:", up: [jq: STEP]}
+  - {prefix: "cur:", from: 0, to: 1, rename: "prev:"}
+  - {prefix: "next:", from: 0, to: 1, rename: "cur:"}`},
+		map[string]string{"old:1": "junk", "prev:1": "2", "cur:1": "3"}),
+	Entry("in a chain that ends in a free name", "prev:1 junk cur:1 2", []string{`updates:
+  - {prefix: "prev:", from: 0, to: 1, rename: "old:", up: [jq: STEP]}
+  - {prefix: "cur:", from: 0, to: 1, rename: "prev:"}
+  - {prefix: "next:", from: 0, to: 1, rename: "cur:"}`},
+		map[string]string{"old:1": "junk", "prev:1": "2"}, "cur:1"),
+	Entry("in a swap", "a:1 junk b:1 2", []string{`updates:
+  - {prefix: "a:", from: 0, to: 1, rename: "b:", up: [jq: STEP]}
+  - {prefix: "b:", from: 0, to: 1, rename: "a:"}`},
+		map[string]string{"b:1": "junk", "a:1": "2"}),
+	Entry("when a later spec reuses the prefix", "user:1 junk user:2 junk account:1 2",
+		[]string{update("user:", 0, 1, `rename: "legacy:", up: [jq: STEP]`), update("account:", 0, 1, `rename: "user:"`)},
+		map[string]string{"legacy:1": "junk", "legacy:2": "junk", "user:1": "2"}, "user:2"),
+	Entry("when the new prefix extends the old", "u:1 1 u:x:1 junk u:x:2 junk", []string{update("u:", 0, 1, `rename: "u:x:", up: [jq: STEP]`)},
+		map[string]string{"u:x:1": "1", "u:x:x:1": "junk", "u:x:x:2": "junk"}, "u:x:2"),
+)

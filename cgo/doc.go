@@ -8,6 +8,6 @@ package cgo
 
 /*
 #cgo CFLAGS: -O2 -std=gnu11 -Wall
-#cgo LDFLAGS: -ldl
+#cgo LDFLAGS: -ldl -Wl,--wrap=pthread_create
 */
 import "C"

@@ -1,9 +1,14 @@
 package tests
 
 import (
+	"fmt"
+	"os"
+	"strconv"
+
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
 	"github.com/redis/go-redis/v9"
+	"golang.org/x/sys/unix"
 
 	"kvolve/tests/rig"
 	"kvolve/tests/server"
@@ -103,4 +108,21 @@ var _ = Describe("Loading the module", func() {
 		n.Sweep()
 		Expect(n.Status("b:")).To(And(HaveKeyWithValue("state", "done"), HaveKeyWithValue("migrated", "2"), HaveKeyWithValue("progress", "100")))
 	})
+})
+
+var _ = It("The module's threads wait their turn for a core, and the server's does not", func() {
+	if own, err := unix.SchedGetAttr(0, 0); err != nil || own.Policy != unix.SCHED_NORMAL {
+		Skip("the tests run under a scheduling policy that the module leaves alone")
+	}
+	n := rig.Start()
+	tasks, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", n.PID()))
+	Expect(err).NotTo(HaveOccurred())
+	policies := map[int]int{}
+	for _, task := range tasks {
+		id, _ := strconv.Atoi(task.Name())
+		if attributes, err := unix.SchedGetAttr(id, 0); err == nil {
+			policies[id] = int(attributes.Policy)
+		}
+	}
+	Expect(policies).To(And(HaveKeyWithValue(n.PID(), unix.SCHED_NORMAL), ContainElement(unix.SCHED_BATCH)))
 })

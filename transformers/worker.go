@@ -1,6 +1,7 @@
 package transformers
 
 import (
+	"runtime"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -29,14 +30,20 @@ func startTask(task func()) *worker {
 	w := spareWorker.Swap(nil)
 	if w == nil {
 		w = &worker{}
-		go w.serve()
+		scheduling, _ := unix.SchedGetAttr(0, 0)
+		go w.serve(scheduling)
 	}
 	w.task = task
 	w.enter(workerBusy)
 	return w
 }
 
-func (w *worker) serve() {
+// serve takes the scheduling of its first caller, if that is known. The module's other
+// threads wait their turn for a core, and the server would wait with this one.
+func (w *worker) serve(scheduling *unix.SchedAttr) {
+	if runtime.LockOSThread(); scheduling != nil {
+		_ = unix.SchedSetAttr(0, scheduling, 0) // A refusal costs only time.
+	}
 	// A task can end the goroutine.
 	defer w.enter(workerGone)
 	for {

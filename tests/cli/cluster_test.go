@@ -11,8 +11,8 @@ import (
 )
 
 // The keys n:{a} and n:{b} are on different shards of a cluster that has two or three.
-func fill(cluster *rig.Cluster, a, b string) {
-	cluster.Owner("{a}").Must("set", "n:{a}", a)
+func fill(cluster *rig.Cluster, b string) {
+	cluster.Owner("{a}").Must("set", "n:{a}", one)
 	cluster.Owner("{b}").Must("set", "n:{b}", b)
 }
 
@@ -28,7 +28,7 @@ var _ = Describe("a cluster", Ordered, func() {
 			node.Must("flushall")
 			Eventually(node.Do).WithArguments("kvolve.reset").Should(Equal("OK"))
 		}
-		fill(cluster, one, one)
+		fill(cluster, one)
 		sh = shellAt(cluster.Primaries[0]).specs(increment)
 	})
 
@@ -67,7 +67,7 @@ var _ = Describe("a cluster", Ordered, func() {
 	})
 
 	It("takes mended steps on the shard that needs them, though another has finished", func() {
-		fill(cluster, one, "{")
+		fill(cluster, "{")
 		sh.fails("apply", "m", "--wait")
 		Expect(sh.json(0, "failures").at("failures.0.primary")).To(Equal(fmt.Sprintf("%q", cluster.Owner("{b}").Addr())))
 		Expect(sh.specs(mended).ok("apply", "m", "--replace", "--wait")).To(says("replaced m/1.yaml on 1 of 2"))
@@ -86,7 +86,7 @@ var _ = Describe("a cluster", Ordered, func() {
 var _ = Describe("a cluster with replicas", func() {
 	It("is found through a replica, and waited for when the URL's node fails", func() {
 		cluster := rig.StartCluster(3, true, rig.Lazy, "cluster-node-timeout 1000")
-		fill(cluster, one, one)
+		fill(cluster, one)
 		Expect(shellAt(cluster.Replicas[1]).specs(increment).ok("plan", "m")).To(says("matches 2 keys"))
 		session := startWaiting(shellAt(cluster.Primaries[0]).specs(increment))
 		cluster.Replicas[0].CatchUp(cluster.Primaries[0])

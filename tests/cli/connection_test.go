@@ -103,7 +103,7 @@ var _ = Describe("connecting", func() {
 			port = server.FreePort()
 			shards = append(shards, rig.Start(rig.Clustered, "tls-cluster yes", servesTLS(sh, port)))
 		}
-		fill(rig.FormCluster(shards, nil), one, one)
+		fill(rig.FormCluster(shards, nil), one)
 		Expect(sh.ok("apply", "m", "--wait", "--url", fmt.Sprint("rediss://127.0.0.1:", port),
 			"--cacert", "cert.pem", "--cert", "cert.pem", "--key", "key.pem")).To(says("on 2 of 2 primaries"))
 		for _, shard := range shards {

@@ -104,14 +104,19 @@ func (w *watch) abandonIfLate(jobs []*Job, timeout time.Duration) (left time.Dur
 	return 0, true
 }
 
-var processorsMu sync.Mutex
-
 // countAbandoned also gives each abandoned call a processor of its own. Otherwise a
 // spinning one would make the server's thread wait its turn at every entry into Go.
 func countAbandoned(plugin *Plugin, change int32) {
 	plugin.abandoned.Add(change)
 	abandonedCalls.Add(change)
+	AddProcessors(int(change))
+}
+
+var processorsMu sync.Mutex
+
+// AddProcessors changes GOMAXPROCS, without losing the processors of abandoned calls.
+func AddProcessors(change int) {
 	processorsMu.Lock()
 	defer processorsMu.Unlock()
-	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + int(change))
+	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + change)
 }

@@ -199,15 +199,26 @@ var _ = Describe("Redis Cluster", func() {
 			Expect(send(n.Conn, "get a:1; kvolve.status")).To(Equal(words("x []")))
 		})
 
-		It("keeps and reports a key that only the sweep finds", func() {
+		blockOn := func(key, spec, target string) {
 			n.Fill("{06S}:", 20000, "x") // These fill slot 0, which is sampled first.
-			n.Must("set", "a:1", "x")
-			if reply := n.Update(renameAToB); reply != "OK" {
+			n.Must("set", key, "x")
+			if reply := n.Update(spec); reply != "OK" {
 				Expect(reply).To(ContainSubstring("another cluster slot"))
 				Skip("the sample happened to hold the key")
 			}
 			n.Must("config", "set", "kvolve.sweep-percent", "100")
-			Eventually(stateOf(n.Conn, "b:")).Should(Equal("blocked"))
+			Eventually(stateOf(n.Conn, target)).Should(Equal("blocked"))
+		}
+
+		It("lets such a key be deleted, even under the new prefix", func() {
+			blockOn("a:x:1", update("a:", 0, 1, `rename: "a:x:"`), "a:x:")
+			Expect(n.Do("set", "a:x:1", "new")).To(failWith("NOTMIGRATED"))
+			Expect(n.Do("del", "a:x:1")).To(Equal("1"))
+			Eventually(stateOf(n.Conn, "a:x:")).Should(Equal("done"))
+		})
+
+		It("keeps and reports a key that only the sweep finds", func() {
+			blockOn("a:1", renameAToB, "b:")
 			Expect(n.Do("kvolve.failures")).To(And(ContainSubstring("key:a:1"), ContainSubstring("another cluster slot")))
 			Expect(strings.Join(send(n.Conn, "keys ?:1; get a:1"), " ")).To(HavePrefix("[a:1] -NOTMIGRATED"))
 			n.Install(renameAToB, "DOWN")

@@ -69,6 +69,24 @@ var _ = Describe("A rename to a prefix that has other keys", func() {
 		Expect([]string{history(n), history(replica)}).To(HaveEach(ContainSubstring(mixed)))
 	})
 
+	It("is marked on every node when a SET replaces one that another update has yet to migrate", func() {
+		n.Must("set", "a:1", "x")
+		n.Install(exclaimA)
+		n.Install(dropPrefix)
+		n.Must("set", "a:1", "new")
+		replica.CatchUp(n)
+		Expect([]string{history(n), history(replica)}).To(HaveEach(ContainSubstring(mixed)))
+	})
+
+	It("is marked when it ends while one of them has failed another update", func() {
+		n.Must("set", "a:1", "junk")
+		n.Install(update("a:", 0, 1, `up: [jq: tonumber]`))
+		n.Install(dropPrefix)
+		n.Must("config", "set", "kvolve.sweep-percent", "100")
+		Eventually(stateOf(n.Conn, "a:")).Should(Equal("blocked"))
+		Expect(history(n)).To(And(ContainSubstring("state:done"), ContainSubstring(mixed)))
+	})
+
 	It("is marked when one of its spec's keys lands under another of its new prefixes", func() {
 		n.Must("set", "town:x:1", "x")
 		n.Install(`{updates: [{prefix: "town:", from: 0, to: 1, rename: "b:"}, {prefix: "c:", from: 0, to: 1, rename: "b:x:"}]}`)

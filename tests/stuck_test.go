@@ -60,6 +60,10 @@ var _ = DescribeTable("An overwrite among renames that a failed key holds up hit
   - {prefix: "cur:", from: 0, to: 1, rename: "prev:"}
   - {prefix: "next:", from: 0, to: 1, rename: "cur:"}`},
 		map[string]string{"old:1": "junk", "prev:1": "2"}, "cur:1"),
+	Entry("when the waiting key is to be dropped", "prev:1 junk cur:1 2", []string{`updates:
+  - {prefix: "prev:", from: 0, to: 1, rename: "old:", up: [jq: STEP]}
+  - {prefix: "cur:", from: 0, to: 1, rename: "prev:", up: [jq: drop]}`},
+		map[string]string{"old:1": "junk"}, "prev:1"),
 	Entry("in a swap", "a:1 junk b:1 2", []string{`updates:
   - {prefix: "a:", from: 0, to: 1, rename: "b:", up: [jq: STEP]}
   - {prefix: "b:", from: 0, to: 1, rename: "a:"}`},
@@ -70,3 +74,61 @@ var _ = DescribeTable("An overwrite among renames that a failed key holds up hit
 	Entry("when the new prefix extends the old", "u:1 1 u:x:1 junk u:x:2 junk", []string{update("u:", 0, 1, `rename: "u:x:", up: [jq: STEP]`)},
 		map[string]string{"u:x:1": "1", "u:x:x:1": "junk", "u:x:x:2": "junk"}, "u:x:2"),
 )
+
+var _ = DescribeTable("A SET of the name that a key cannot leave is refused",
+	func(stored, spec, name string) {
+		n := rig.Start(rig.Lazy)
+		n.Must(words("mset " + stored)...)
+		before := n.Do("debug", "digest")
+		n.Install(spec)
+		Expect(send(n.Conn, "set "+name+" new; mset other 1 "+name+" new")).To(HaveEach(failWith("NOTMIGRATED")))
+		Expect(n.Do("debug", "digest")).To(Equal(before))
+	},
+	Entry("behind a failed key", "prev:1 junk cur:1 2", `updates:
+  - {prefix: "prev:", from: 0, to: 1, rename: "old:", up: [jq: tonumber]}
+  - {prefix: "cur:", from: 0, to: 1, rename: "prev:"}`, "cur:1"),
+	Entry("behind a failed key of its own update", "a:1 1 a:x:1 junk", update("a:", 0, 1, `rename: "a:x:", up: [jq: tonumber]`), "a:1"),
+	Entry("after a clash", "a:1 1 b:1 2", renameAToB, "a:1"),
+)
+
+var _ = Describe("Renames that cancel out, of which a failed key keeps one pending,", func() {
+	var n, replica *rig.Node
+	BeforeEach(func() {
+		n = rig.Start(rig.Lazy)
+		replica = n.Replica()
+	})
+
+	block := func(prefix string) {
+		n.Must("config", "set", "kvolve.sweep-percent", "100")
+		Eventually(stateOf(n.Conn, prefix)).Should(Equal("blocked"))
+		replica.CatchUp(n)
+	}
+	expectOnBoth := func(command, reply string) {
+		GinkgoHelper()
+		Expect(slices.Concat(send(n.Conn, command), send(replica.Conn, command))).To(HaveEach(reply))
+	}
+
+	It("leave a key that goes there and back", func() {
+		send(n.Conn, "mset a:1 x z:1 junk")
+		n.Install(`{updates: [{prefix: "a:", from: 0, to: 1, rename: "b:"}, {prefix: "z:", from: 0, to: 1, up: [jq: tonumber]}]}`)
+		n.Install(update("b:", 1, 2, `rename: "a:"`))
+		block("z:")
+		expectOnBoth("mget a:1 b:1", "[x "+rig.Nil+"]")
+	})
+
+	DescribeTable("rename a key once after a rollback and a second install", func(target string) {
+		spec := update("a:", 0, 1, `rename: "`+target+`", up: [{match: "*bad", jq: tonumber}], down: []`)
+		send(n.Conn, "mset a:1 x a:bad junk")
+		n.Install(spec)
+		n.Must("get", target+"1")
+		n.Install(spec, "DOWN")
+		n.Install(spec)
+		block(target)
+		expectOnBoth("get "+target+"1", "x")
+		Expect(n.Do("kvolve.status", target)).NotTo(ContainSubstring("mixed:1"))
+		n.Install(spec, "DOWN")
+		n.Sweep()
+		replica.CatchUp(n)
+		expectOnBoth("mget a:1 a:bad", "[x junk]")
+	}, Entry("to another prefix", "b:"), Entry("to one that extends the old", "a:x:"))
+})

@@ -67,6 +67,11 @@ func (p *Path) follow(rule *Rule) {
 	}
 }
 
+// Renames reports whether any hop does, even if the key ends up with the name that it has.
+func (p Path) Renames() bool {
+	return slices.ContainsFunc(p.Hops, func(hop Hop) bool { return hop.Rule.Renames() })
+}
+
 // arrivals lists the epochs that rename the key, the latest first.
 func (p Path) arrivals() (epochs []int) {
 	for _, hop := range slices.Backward(p.Hops) {

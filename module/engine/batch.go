@@ -11,15 +11,13 @@ const batchBytes = 64 << 10
 
 // MigrateSome migrates stored keys from the start of names, which must differ,
 // until the time is up. It takes at least one, and returns the rest.
-//
-// Keys that nothing changes get no tag: raising the database's floor covers them.
 func (k *Keyspace) MigrateSome(names []string, until time.Time) (rest []string) {
 	var batch []batched
 	var jobs []*transformers.Job
 	taken, size := 0, int64(0)
 	for ; taken < len(names) && size < batchBytes; taken++ {
 		key, _ := k.stored(names[taken])
-		if key == nil || k.unaffected(key) && key.path.Mixes == nil {
+		if key == nil || k.needsNoTag(key) {
 			continue
 		}
 		c := k.chainFrom(key)
@@ -51,6 +49,12 @@ func (k *Keyspace) MigrateSome(names []string, until time.Time) (rest []string) 
 		k.commitChain(entry.chain)
 	}
 	return names[taken:]
+}
+
+// needsNoTag reports whether the key can wait for the database's floor to rise.
+// Epochs end one by one before that, so renames that only cancel out do not count.
+func (k *Keyspace) needsNoTag(key *staleKey) bool {
+	return k.unaffected(key) && !key.path.Renames() && key.path.Mixes == nil
 }
 
 type batched struct {

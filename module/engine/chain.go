@@ -123,5 +123,8 @@ func (k *Keyspace) noteFailure(key *staleKey) {
 	if key.failure != nil {
 		k.engine.failures.mark(k.db, key.name, key.failure)
 		k.Misrouted = k.Misrouted || key.failure == misrouted
+		if key.path.Mixes != nil {
+			k.FailedBystanders = append(k.FailedBystanders, key.name)
+		}
 	}
 }

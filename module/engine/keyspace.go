@@ -19,6 +19,8 @@ type Keyspace struct {
 	committed int
 	// Misrouted is set once a key was left for later because its slot is not served.
 	Misrouted bool
+	// FailedBystanders are the keys that were found to fail, and that Mixes is not empty for.
+	FailedBystanders []string
 }
 
 // Use gives f a database, and then propagates what f migrated. It must be

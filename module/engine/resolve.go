@@ -49,9 +49,25 @@ const (
 )
 
 func (k *Keyspace) resolveFor(overwrite Overwrite, name string) *staleKey {
-	return k.resolve(name, func(key *staleKey) bool {
+	key := k.resolve(name, func(key *staleKey) bool {
 		return !k.anyHop(key, readsValue) || overwrite == Delete && k.anyHop(key, usesDrop)
 	})
+	if overwrite == Delete && key.stuckAt(name) {
+		k.dropHeirs(name)
+	}
+	return key
+}
+
+// stuckAt reports whether what resolve returned has failed to leave the name.
+func (s *staleKey) stuckAt(name string) bool { return s != nil && s.name == name && s.leaves() }
+
+// dropHeirs migrates the keys that wait for a name only to be deleted by a step.
+func (k *Keyspace) dropHeirs(name string) {
+	for heir := k.heir(name, nil); heir != nil && k.anyHop(heir, usesDrop); heir = k.heir(name, nil) {
+		if k.migrate(heir); heir.failure != nil {
+			return
+		}
+	}
 }
 
 // ReadyFor is Resolve, except that it leaves a key that the command would
@@ -87,14 +103,15 @@ func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func(na
 	var redirected []string
 	for i, name := range names {
 		key := replaced[name]
-		if key == nil || key.name != name || !key.leaves() {
+		if !key.stuckAt(name) {
 			continue
 		}
 		// The key that has failed to leave this name may not be the one that the client means.
 		switch heir := k.heir(name, nil); {
 		case heir != nil && overwrite == Delete:
 			used[i], redirected = heir.name, append(redirected, name)
-		case heir != nil || k.engine.catalog.InUse(name) || overwrite == Set && k.knownByNewName(key):
+		case overwrite == Set, k.engine.catalog.InUse(name) && k.sameSlot(name, key.path.Final):
+			// A key that is bound for another slot has no other name to be deleted by.
 			return key.failure.reply(name).(cgo.Reply)
 		}
 	}
@@ -119,11 +136,6 @@ func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func(na
 	return reply
 }
 
-// knownByNewName reports whether listings show a failed key under the name that it is bound for.
-func (k *Keyspace) knownByNewName(key *staleKey) bool {
-	return !key.failure.clash && k.sameSlot(key.name, key.path.Final)
-}
-
 func (k *Keyspace) discard(name string, key *staleKey, overwritten bool) {
 	elsewhere := key.name != name
 	if !overwritten && elsewhere {
@@ -131,5 +143,8 @@ func (k *Keyspace) discard(name string, key *staleKey, overwritten bool) {
 	} else if overwritten && (elsewhere || k.db.Info(name).Type != cgo.Missing) {
 		// Neither kind of move runs a command that could be refused.
 		_ = k.commit(record.Move{From: key.name, To: name, Dropped: elsewhere}, key.info)
+		if !elsewhere {
+			k.engine.markMixed(key.path.Mixes)
+		}
 	}
 }

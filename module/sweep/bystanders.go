@@ -41,6 +41,7 @@ func (b bystanders) matter(current *catalog.Catalog) bool {
 func (b bystanders) remain(k *engine.Keyspace, epoch *catalog.Epoch) bool {
 	names := b[epoch.Number]
 	return len(names) > maxWitnesses || slices.ContainsFunc(names, func(name string) bool {
-		return len(k.Mixes(name)) > 0 && k.DB().Info(name).Type != cgo.Missing
+		isEpoch := func(other *catalog.Epoch) bool { return other.Number == epoch.Number }
+		return slices.ContainsFunc(k.Mixes(name), isEpoch) && k.DB().Info(name).Type != cgo.Missing
 	})
 }

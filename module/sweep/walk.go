@@ -63,6 +63,9 @@ func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 			w.resizePage(now.Sub(began), until.Sub(start))
 		}
 	}
+	if !w.complete {
+		w.bystanders.note(k, k.FailedBystanders)
+	}
 	w.skipped = w.skipped || k.Misrouted
 	w.spent += time.Since(start)
 	if w.lastPage && len(w.names) == 0 {

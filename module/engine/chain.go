@@ -93,7 +93,7 @@ func (k *Keyspace) commitChain(c chain) {
 	if c.cyclic && first.failure == nil {
 		// The other moves are in the same slot, so a server that allows this one allows them.
 		from = k.engine.scratchName(first.name)
-		if err := k.commit(record.Move{From: first.name, To: from}, first.info); err != nil {
+		if err := k.commit(first, record.Move{From: first.name, To: from}); err != nil {
 			first.fail(err)
 			k.noteFailure(first)
 			return
@@ -109,10 +109,8 @@ func (k *Keyspace) commitChain(c chain) {
 			if key == first {
 				move.From = from
 			}
-			if err := k.commit(move, key.info); err != nil {
+			if err := k.commit(key, move); err != nil {
 				key.fail(err)
-			} else if !move.Dropped {
-				k.engine.markMixed(key.path.Mixes)
 			}
 		}
 		k.noteFailure(key)

@@ -150,10 +150,13 @@ const (
 	spareBytes = 128 << 10
 )
 
-// commit makes a move and queues it for propagation.
-func (k *Keyspace) commit(move record.Move, info cgo.KeyInfo) error {
-	if err := k.engine.carryOut(k.db, &move, info); err != nil {
+// commit makes a key's move and queues it for propagation.
+func (k *Keyspace) commit(key *staleKey, move record.Move) error {
+	if err := k.engine.carryOut(k.db, &move, key.info); err != nil {
 		return err
+	}
+	if !move.Dropped {
+		k.engine.markMixed(key.path.Mixes)
 	}
 	if k.committed++; k.moves == nil {
 		k.moves, k.engine.spare = append(k.engine.spare, record.Start(record.Moves)...), nil

@@ -111,7 +111,7 @@ func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func(na
 		case heir != nil && overwrite == Delete:
 			used[i], redirected = heir.name, append(redirected, name)
 		case overwrite == Set, k.engine.catalog.InUse(name) && k.sameSlot(name, key.path.Final):
-			// A key that is bound for another slot has no other name to be deleted by.
+			// DEL is let through for a key that is bound for another slot, since no other name reaches it.
 			return key.failure.reply(name).(cgo.Reply)
 		}
 	}
@@ -142,9 +142,6 @@ func (k *Keyspace) discard(name string, key *staleKey, overwritten bool) {
 		k.db.Delete(name)
 	} else if overwritten && (elsewhere || k.db.Info(name).Type != cgo.Missing) {
 		// Neither kind of move runs a command that could be refused.
-		_ = k.commit(record.Move{From: key.name, To: name, Dropped: elsewhere}, key.info)
-		if !elsewhere {
-			k.engine.markMixed(key.path.Mixes)
-		}
+		_ = k.commit(key, record.Move{From: key.name, To: name, Dropped: elsewhere})
 	}
 }

@@ -206,8 +206,7 @@ var _ = Describe("Redis Cluster", func() {
 				Expect(reply).To(ContainSubstring("another cluster slot"))
 				Skip("the sample happened to hold the key")
 			}
-			n.Must("config", "set", "kvolve.sweep-percent", "100")
-			Eventually(stateOf(n.Conn, target)).Should(Equal("blocked"))
+			sweepUntil(n.Conn, target, "blocked")
 		}
 
 		It("lets such a key be deleted, even under the new prefix", func() {

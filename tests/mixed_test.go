@@ -19,17 +19,12 @@ var _ = Describe("A rename to a prefix that has other keys", func() {
 		n.Must("set", "town:a", "1")
 	})
 
-	block := func() {
-		n.Must("config", "set", "kvolve.sweep-percent", "100")
-		Eventually(stateOf(n.Conn, "town:")).Should(Equal("blocked"))
-	}
-
 	It("leaves them alone in a rollback while it is blocked, in every database", func() {
 		other := n.Connect()
 		send(n.Conn, "mset town:bad x mine 5")
 		send(other, "select 1; mset session 7 town:b 1")
 		n.Install(dropPrefix)
-		block()
+		sweepUntil(n.Conn, "town:", "blocked")
 		Expect(history(n)).NotTo(ContainSubstring(mixed))
 		n.Install(dropPrefix, "DOWN")
 		n.Sweep()
@@ -52,7 +47,7 @@ var _ = Describe("A rename to a prefix that has other keys", func() {
 	It("is not, if they are gone by then", func() {
 		n.Must("set", "a", "clash")
 		n.Install(dropPrefix)
-		block()
+		sweepUntil(n.Conn, "town:", "blocked")
 		send(n.Conn, "del a; set new 1")
 		n.Sweep()
 		Expect(history(n)).To(ContainSubstring("mixed:0"))
@@ -82,8 +77,7 @@ var _ = Describe("A rename to a prefix that has other keys", func() {
 		n.Must("set", "a:1", "junk")
 		n.Install(update("a:", 0, 1, `up: [jq: tonumber]`))
 		n.Install(dropPrefix)
-		n.Must("config", "set", "kvolve.sweep-percent", "100")
-		Eventually(stateOf(n.Conn, "a:")).Should(Equal("blocked"))
+		sweepUntil(n.Conn, "a:", "blocked")
 		Expect(history(n)).To(And(ContainSubstring("state:done"), ContainSubstring(mixed)))
 	})
 

@@ -23,8 +23,7 @@ var _ = DescribeTable("An overwrite among renames that a failed key holds up hit
 			commands = append(commands, "del "+name, "set "+name+" new", "del "+name+"; del "+name)
 		}
 		for _, command := range commands {
-			n.Must("flushall")
-			Eventually(n.Do).WithArguments("kvolve.reset").Should(Equal("OK"))
+			startOver(n.Conn)
 			n.Must(words("mset " + stored)...)
 			// This keeps the first spec pending, for REPLACE.
 			n.Must("copy", words(stored)[0], words(stored)[0]+"untouched", "db", "1")
@@ -42,11 +41,7 @@ var _ = DescribeTable("An overwrite among renames that a failed key holds up hit
 				Expect(reply).To(Equal(strconv.Itoa(len(migrated)-len(want))), command)
 			}
 			n.Install(strings.ReplaceAll(specs[0], "STEP", "."), "REPLACE")
-			got := map[string]string{}
-			for _, name := range n.Strings("keys", "*") {
-				got[name] = n.Do("get", name)
-			}
-			Expect(got).To(Equal(want), command)
+			Expect(allStrings(n.Conn)).To(Equal(want), command)
 		}
 		expectAgreement(n, replica)
 	},
@@ -99,8 +94,7 @@ var _ = Describe("Renames that cancel out, of which a failed key keeps one pendi
 	})
 
 	block := func(prefix string) {
-		n.Must("config", "set", "kvolve.sweep-percent", "100")
-		Eventually(stateOf(n.Conn, prefix)).Should(Equal("blocked"))
+		sweepUntil(n.Conn, prefix, "blocked")
 		replica.CatchUp(n)
 	}
 	expectOnBoth := func(command, reply string) {

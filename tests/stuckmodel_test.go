@@ -105,8 +105,7 @@ func (t *tangle) do(n *rig.Node, args ...string) string {
 func (t *tangle) story() string { return strings.Join(t.log, "\n") }
 
 func (t *tangle) fill() {
-	t.primary.Must("flushall")
-	Eventually(t.primary.Do).WithArguments("kvolve.reset").Should(Equal("OK"))
+	startOver(t.primary.Conn)
 	for _, name := range t.some(tangledNames, 2+t.IntN(3)) {
 		t.keys[name] = []string{junk, name, name}[t.IntN(3)]
 		t.do(t.primary, "set", name, t.keys[name])
@@ -199,11 +198,7 @@ func (t *tangle) mendAndCompare() {
 	}
 	t.replica.CatchUp(t.primary)
 	for _, n := range []*rig.Node{t.replica, t.primary} {
-		found := map[string]string{}
-		for _, name := range n.Strings("keys", "*") {
-			found[name] = n.Do("get", name)
-		}
-		Expect(found).To(Equal(t.keys), t.story)
+		Expect(allStrings(n.Conn)).To(Equal(t.keys), t.story)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
 	"github.com/onsi/gomega/types"
 
@@ -68,6 +69,29 @@ func blockedClients(c rig.Conn) func() int {
 
 func stateOf(c rig.Conn, prefix string) func() string {
 	return func() string { return c.Status(prefix)["state"] }
+}
+
+// sweepUntil leaves the sweep running at full speed.
+func sweepUntil(c rig.Conn, prefix, state string) {
+	GinkgoHelper()
+	c.Must("config", "set", "kvolve.sweep-percent", "100")
+	Eventually(stateOf(c, prefix)).Should(Equal(state))
+}
+
+// startOver forgets all keys and versions.
+func startOver(c rig.Conn) {
+	GinkgoHelper()
+	c.Must("flushall")
+	Eventually(c.Do).WithArguments("kvolve.reset").Should(Equal("OK"))
+}
+
+// allStrings returns the answer to a GET of each listed key.
+func allStrings(c rig.Conn) map[string]string {
+	found := map[string]string{}
+	for _, name := range c.Strings("keys", "*") {
+		found[name] = c.Do("get", name)
+	}
+	return found
 }
 
 var seedsToRun = rig.Setting("KVOLVE_SEEDS", 4)

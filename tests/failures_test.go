@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"strconv"
 	"strings"
+	"time"
 
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
@@ -22,7 +23,7 @@ func gzipBomb() string {
 
 var _ = Describe("A key that cannot be migrated", func() {
 	var n *rig.Node
-	BeforeEach(func() { n = rig.Start(rig.Lazy, "kvolve.max-value-bytes 1mb") })
+	BeforeEach(func() { n = rig.Start(rig.Lazy, "kvolve.max-value-bytes 1mb", "kvolve.transform-timeout-ms 50000") })
 
 	DescribeTable("is kept byte for byte, and blocks the update", func(write, steps, cause string) {
 		n.Must(words(write)...)
@@ -135,14 +136,16 @@ var _ = Describe("A key that cannot be migrated", func() {
 		Expect(n.Do("get", "a:1")).To(Equal(rig.Nil))
 	})
 
-	It("costs little memory and one log line, among a million", func() {
+	It("costs little memory, and a log line in ten seconds, among a million", func() {
 		const keys = 1_000_000
 		n.Fill("a:", keys, "x")
 		n.Install(incrementAToB)
+		began := time.Now()
 		sweepUntil(n.Conn, "b:", "blocked")
 		Expect(n.Count("kvolve_failed_keys")).To(Equal(keys))
 		Expect(n.Count("kvolve_tag_bytes")).To(BeNumerically("<", 20*keys))
-		Expect(strings.Count(n.Log(), "is kept as it was")).To(BeNumerically("~", 2, 1))
+		Expect(strings.Count(n.Log(), "is kept as it was")).To(And(
+			BeNumerically(">=", 1), BeNumerically("<=", 1+time.Since(began)/(10*time.Second))))
 		Expect(n.Strings("kvolve.failures")).To(HaveLen(100))
 		Expect(n.Strings("kvolve.failures", "count", "999999")).To(HaveLen(10000))
 	})

@@ -3,6 +3,7 @@ package tests
 import (
 	"os"
 	"strconv"
+	"strings"
 
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
@@ -104,8 +105,9 @@ var _ = Describe("A primary that cannot write", func() {
 	})
 
 	It("answers LOADING while it loads, and closes the old clients that came meanwhile", func() {
-		n.Fill("filler:", 3000, "x")
-		n.Must("config", "set", "key-load-delay", "300", "loading-process-events-interval-bytes", "1024")
+		// The load answers clients after each filler, and crawls until the delay is taken off.
+		n.Fill("filler:", 3000, strings.Repeat("x", 1024))
+		n.Must("config", "set", "key-load-delay", "20000", "loading-process-events-interval-bytes", "1024", "rdbcompression", "no")
 		c, old := n.Connect(), n.Connect()
 		c.Must("ping")
 		old.Must("ping")
@@ -113,6 +115,7 @@ var _ = Describe("A primary that cannot write", func() {
 		Eventually(c.Do).WithArguments("get", "b:0").Should(failWith("LOADING"))
 		Expect(send(c, "get b:1; set b:3 y; keys *; scan 0")).To(HaveEach(failWith("LOADING")))
 		old.Do("client", "setname", "kvolve:a:@0")
+		c.Must("config", "set", "key-load-delay", "0")
 		Eventually(reloaded).Should(Receive(Equal("OK")))
 		Expect(old.Do("ping")).To(Equal(rig.Closed))
 		for i := range 3000 {

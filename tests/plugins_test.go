@@ -75,7 +75,8 @@ var _ = Describe("Plugins", func() {
 		n := rig.Start(rig.Lazy, rig.Plugins, "kvolve.transform-timeout-ms 300")
 		send(n.Conn, "set a:1 hang; set a:2 x")
 		n.Install(pluginSpec("F"), plugin(`if string(in) == "hang" { select {} }; return append(in, '!'), nil`)...)
-		Expect(send(n.Conn, "get a:1; get a:2")).To(HaveExactElements(failWith("NOTMIGRATED", "timed out"), "x!"))
+		Expect(send(n.Conn, "get a:1; config set kvolve.transform-timeout-ms 50000; get a:2")).
+			To(HaveExactElements(failWith("NOTMIGRATED", "timed out"), "OK", "x!"))
 	})
 
 	It("do not load from an RDB file or a primary unless they are enabled", func() {

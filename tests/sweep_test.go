@@ -76,7 +76,7 @@ var _ = Describe("The sweep", func() {
 
 	It("waits when memory is short, and says so", func() {
 		n := rig.Start(rig.Lazy)
-		n.Fill("a:", 1000, strings.Repeat("x", 1000))
+		n.Fill("a:", 1000, strings.Repeat("x", 10000))
 		n.Install(exclaimA)
 		n.Must("config", "set", "maxmemory", strconv.Itoa(n.Count("used_memory")+20000), "kvolve.sweep-percent", "100")
 		Expect(n.Status("a:")).To(HaveKeyWithValue("waiting", ContainSubstring("memory is short")))

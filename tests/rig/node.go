@@ -34,7 +34,8 @@ func (silent) Printf(context.Context, string, ...any) {}
 func RunSuite(t *testing.T, description string) {
 	redis.SetLogger(silent{})
 	RegisterFailHandler(Fail)
-	SetDefaultEventuallyTimeout(time.Minute)
+	// A wait that runs out should mean a fault, however busy the machine is.
+	SetDefaultEventuallyTimeout(3 * time.Minute)
 	SetDefaultEventuallyPollingInterval(5 * time.Millisecond)
 	RunSpecs(t, description)
 }

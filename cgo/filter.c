@@ -176,6 +176,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_HELLO: return any_argument(filter, argc, is_declaration);
     case KV_CONFIG: return any_argument(filter, argc, is_guarded_setting);
     case KV_TRANSACTION: return attention.transactions;
+    case KV_CLUSTER: return pending && argc >= 5 && is_word(argument(filter, 3), "migrating");
     case KV_SELECT: return kv_host.cluster && argc == 2 && (attention.slot_moves || argument(filter, 1).len >= HANDSHAKE_DIGITS);
     case KV_EXPORT:
     case KV_IMPORT: return attention.slot_moves;

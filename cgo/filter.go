@@ -60,6 +60,7 @@ const (
 	HelloRole       Role = C.KV_HELLO
 	ConfigRole      Role = C.KV_CONFIG
 	TransactionRole Role = C.KV_TRANSACTION
+	ClusterRole     Role = C.KV_CLUSTER
 	SelectRole      Role = C.KV_SELECT
 	ExportRole      Role = C.KV_EXPORT
 	ImportRole      Role = C.KV_IMPORT

@@ -144,27 +144,35 @@ var _ = Describe("Redis Cluster", func() {
 			Expect(send(to.Conn, "mget b:{3}1 b:{3}2 b:{3}3 b:{3}4; dbsize")).To(Equal([]string{"[1! 2!+ new 4!]", "5"}))
 		})
 
-		It("sends no write to the target for a key that is here under its old name", func() {
+		It("sends no command to the target for a key that is here under its old name", func() {
 			from.Install(slotKeeping)
 			to.Install(slotKeeping)
 			queued := from.Connect()
 			send(queued, "multi; set b:{3}2 new")
+			move := rig.BeginMove("{3}", from, to)
 			from.Must("client", "pause", "60000", "write")
 			postponed := from.Connect().Background("append", "b:{3}1", "+")
-			Eventually(blockedClients(from.Conn)).Should(Equal(1))
-			// Valkey replicates SETSLOT, so there it waits for the pause to end.
-			if from.Info("server_name") != "" {
-				from.Must("client", "unpause")
-			}
-			move := rig.BeginMove("{3}", from, to)
-			if from.Info("server_name") == "" {
-				Expect(from.Do("eval_ro", "return redis.call('get', KEYS[1])", "1", "b:{3}3")).To(failWith("TRYAGAIN"))
-			}
+			Eventually(func() int { return len(postponed) + blockedClients(from.Conn)() }).ShouldNot(BeZero())
+			Expect(from.Do("eval_ro", "return redis.call('get', KEYS[1])", "1", "b:{3}3")).To(failWith("TRYAGAIN"))
 			from.Must("client", "unpause")
 			Expect(<-postponed).To(Or(Equal("3"), failWith("TRYAGAIN")))
 			Expect(queued.Do("exec")).To(failWith("TRYAGAIN"))
 			move.Finish()
 			Expect(to.Do("mget", "b:{3}2", "b:{3}3")).To(Equal("[2! 3!]"))
+		})
+
+		It("begins no slot move before the commands that a pause held back have run", func() {
+			from.Install(slotKeeping)
+			to.Install(slotKeeping)
+			from.Must("client", "pause", "60000", "write")
+			script := from.Connect().Background("eval", "return redis.call('append', KEYS[1], '+')", "1", "b:{3}1")
+			Eventually(blockedClients(from.Conn)).Should(Equal(1))
+			begin := []string{"cluster", "setslot", from.Do("cluster", "keyslot", "{3}"), "migrating", to.ID()}
+			Expect(from.Do(begin...)).To(failWith("TRYAGAIN", "pause"))
+			from.Pipeline(words("client unpause"), begin)
+			Expect(<-script).To(Equal("3"))
+			rig.BeginMove("{3}", from, to).Finish()
+			Expect(to.Do("get", "b:{3}1")).To(Equal("1!+"))
 		})
 
 		It("neither moves nor hides a failed key", func() {

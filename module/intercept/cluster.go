@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"kvolve/cgo"
+	"kvolve/module/clients"
 	"kvolve/module/engine"
 	"kvolve/module/slot"
 )
@@ -108,6 +109,22 @@ func (x *Interceptor) routingNames(ctx cgo.Context, r request) (names []string, 
 		}
 	})
 	return names, misrouted
+}
+
+const errMoveInPause = cgo.Error("TRYAGAIN while a rename is pending, KVolve lets no slot move begin until the pause of writes has ended")
+
+func (r request) beginsSlotMove() bool {
+	return r.name == "cluster|setslot" && keyword(r.args[3]) == "migrating"
+}
+
+// slotMoveRefusal protects a postponed script. It cannot be given both names of a
+// key, and from 7.2 it resumes unfiltered, so it would be sent to the target.
+func (x *Interceptor) slotMoveRefusal() error {
+	renaming := cgo.InCluster() && cgo.Detached.Flags().Any(cgo.Primary) && len(x.Engine.Catalog().Aliases) > 0
+	if renaming && (cgo.WritesPaused() || clients.Resuming(cgo.Detached, clients.List(cgo.Detached))) {
+		return errMoveInPause
+	}
+	return nil
 }
 
 // movedToPrimary answers a read that a cluster's replica cannot make a copy for.

@@ -3,8 +3,10 @@ package intercept
 import "kvolve/cgo"
 
 func (r request) concernsConnection() bool {
-	return r.role == cgo.ClientRole || r.role == cgo.HelloRole || r.role == cgo.ConfigRole || r.role == cgo.SelectRole
+	return r.mayDeclare() || r.role == cgo.ConfigRole || r.role == cgo.SelectRole || r.role == cgo.ClusterRole
 }
+
+func (r request) mayDeclare() bool { return r.role == cgo.ClientRole || r.role == cgo.HelloRole }
 
 // helloOption returns the arguments of one of HELLO's options, or nil.
 func (r request) helloOption(wanted string) (values []string) {
@@ -41,6 +43,9 @@ func (x *Interceptor) connectionRefusal(r request) error {
 	if r.name == "client|setname" {
 		return x.Gate.AdmitName(r.args[2])
 	}
+	if r.beginsSlotMove() {
+		return x.slotMoveRefusal()
+	}
 	for i := 2; r.name == "config|set" && i+1 < len(r.args); i += 2 {
 		if err := checkSetting(keyword(r.args[i]), keyword(r.args[i+1])); err != nil {
 			return err
@@ -53,11 +58,14 @@ func (x *Interceptor) serveConnection(in invocation) cgo.Reply {
 	if in.isHandshake() {
 		return x.takeHandshake(in)
 	}
+	if in.beginsSlotMove() {
+		return errMoveInPause
+	}
 	refusal := x.connectionRefusal(in.request)
 	if refusal == nil {
 		return cgo.Error("TRYAGAIN the versions have changed since this command was sent")
 	}
-	if in.role != cgo.ConfigRole {
+	if in.mayDeclare() {
 		x.Gate.Refuse(in.call)
 	}
 	return errorReply(refusal)

@@ -22,7 +22,7 @@ type command struct {
 var roles = map[string]cgo.Role{
 	"watch": cgo.WatchRole, "client": cgo.ClientRole, "hello": cgo.HelloRole, "config": cgo.ConfigRole,
 	"multi": cgo.TransactionRole, "exec": cgo.TransactionRole,
-	"select": cgo.SelectRole, "migrate": cgo.ExportRole, "restore-asking": cgo.ImportRole,
+	"cluster": cgo.ClusterRole, "select": cgo.SelectRole, "migrate": cgo.ExportRole, "restore-asking": cgo.ImportRole,
 	"scan": cgo.ScanRole, "keys": cgo.ListingRole, "randomkey": cgo.ListingRole,
 	"sort": cgo.SortRole, "sort_ro": cgo.SortRole,
 }

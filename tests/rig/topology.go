@@ -147,7 +147,8 @@ func BeginMove(key string, from, to *Node) SlotMove {
 	GinkgoHelper()
 	m := SlotMove{from, to, strconv.Itoa(slot.Of(key))}
 	to.Must("cluster", "setslot", m.slot, "importing", from.ID())
-	from.Must("cluster", "setslot", m.slot, "migrating", to.ID())
+	// This is refused until a pause has ended.
+	Eventually(from.Do).WithArguments("cluster", "setslot", m.slot, "migrating", to.ID()).Should(Equal("OK"))
 	return m
 }
 

@@ -71,11 +71,15 @@ func (s shell) specs(specs ...string) shell {
 	return s
 }
 
-func (s shell) start(args ...string) *gexec.Session {
-	GinkgoHelper()
+func (s shell) command(args ...string) *exec.Cmd {
 	command := exec.Command(server.Built("kvolve"), args...)
 	command.Dir, command.Env = s.dir, s.env
-	session, err := gexec.Start(command, GinkgoWriter, GinkgoWriter)
+	return command
+}
+
+func (s shell) start(args ...string) *gexec.Session {
+	GinkgoHelper()
+	session, err := gexec.Start(s.command(args...), GinkgoWriter, GinkgoWriter)
 	Expect(err).NotTo(HaveOccurred())
 	DeferCleanup(func() { session.Kill() })
 	return session
@@ -85,7 +89,7 @@ func (s shell) start(args ...string) *gexec.Session {
 func (s shell) run(status int, args ...string) string {
 	GinkgoHelper()
 	session := s.start(args...)
-	Eventually(session, "3m").Should(gexec.Exit(status))
+	Eventually(session).Should(gexec.Exit(status))
 	return string(session.Out.Contents()) + string(session.Err.Contents())
 }
 

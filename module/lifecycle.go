@@ -90,6 +90,7 @@ func (m *module) reviewClients(ctx cgo.Context, list []clients.Client) {
 func (m *module) DatabasesSwapped(first, second int) {
 	m.engine.SwapDatabases(first, second)
 	m.sweep.SwapDatabases(first, second)
+	m.waiters.AfterSwap(cgo.Detached)
 }
 
 func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
@@ -108,6 +109,8 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 		// Old clients go first, so that none of them is handed a migrated element.
 		m.reviewClients(ctx, list)
 		m.waiters.AfterInstall(ctx, list)
+	case kind == record.Replaced:
+		m.waiters.ServeBlocked(ctx, clients.List(ctx))
 	case !pending:
 		go returnMemory()
 	}

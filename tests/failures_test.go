@@ -92,6 +92,11 @@ var _ = Describe("A key that cannot be migrated", func() {
 				To(HaveExactElements("OK", "1", "[b:bad x]", "OK", failWith("NOTMIGRATED")))
 		})
 
+		It("does not change the errors of its name in another database", func() {
+			Expect(send(n.Conn, "select 1; rpush b:bad x; getdel b:bad; getset b:bad y; llen b:bad")).
+				To(HaveExactElements("OK", "1", failWith("WRONGTYPE"), failWith("WRONGTYPE"), "1"))
+		})
+
 		It("is found again after a restart", func() {
 			n.Must("save")
 			n.Config = nil

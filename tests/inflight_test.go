@@ -78,6 +78,26 @@ var _ = Describe("A command that is under way when an update lands", func() {
 		Expect(n.Do("llen", "inbox")).To(Equal("1"))
 	})
 
+	It("is not served from a list that failed, when SWAPDB brings that", func() {
+		send(n.Conn, "select 1; rpush a:jobs old")
+		popped := c.Background("blpop", "a:jobs", "0")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Install(update("a:", 0, 1, `up: [{type: list, jq: "map(tonumber)"}]`))
+		n.Must("swapdb", "0", "1")
+		Eventually(popped).Should(Receive(Equal(rig.Nil)))
+		n.Install(update("a:", 0, 1, `up: [{type: list, jq: "map(ascii_upcase)"}]`), "REPLACE")
+		Expect(c.Do("blpop", "a:jobs", "0")).To(Equal("[a:jobs OLD]"))
+	})
+
+	It("is woken by a list that failed, once REPLACE mends it", func() {
+		n.Must("rpush", "a:jobs", "job")
+		popped := c.Background("blpop", "b:jobs", "0")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Install(update("a:", 0, 1, `rename: "b:", up: [{type: list, jq: "map(tonumber)"}]`))
+		n.Install(update("a:", 0, 1, `rename: "b:", up: [{type: list, jq: "map(ascii_upcase)"}]`), "REPLACE")
+		Eventually(popped).Should(Receive(Equal("[b:jobs JOB]")))
+	})
+
 	It("does not run for an old client that was postponed behind the update", func() {
 		installer := n.Connect()
 		installer.Must("ping")

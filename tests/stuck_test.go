@@ -126,3 +126,51 @@ var _ = Describe("Renames that cancel out, of which a failed key keeps one pendi
 		expectOnBoth("mget a:1 a:bad", "[x junk]")
 	}, Entry("to another prefix", "b:"), Entry("to one that extends the old", "a:x:"))
 })
+
+var _ = DescribeTable("A failed key keeps a later update of its stored name pending, and does not pass for one of its keys", func(later string) {
+	n := rig.Start(rig.Lazy)
+	replica := n.Replica()
+	send(n.Conn, "mset u:x:1 junk a:2 2")
+	first := update("u:x:", 0, 1, `rename: "b:", up: [jq: tonumber], down: []`)
+	n.Install(first)
+	n.Install(later)
+	sweepUntil(n.Conn, "b:", "blocked")
+	n.Must("config", "set", "kvolve.sweep-percent", "0")
+	Expect(n.Pending()).To(Equal(2))
+	if strings.Contains(later, "rename") {
+		Expect(n.Do("del", "u:x:1")).To(failWith("NOTMIGRATED"))
+	}
+	n.Install(later, "DOWN")
+	n.Install(first, "DOWN")
+	replica.CatchUp(n)
+	Expect([]map[string]string{allStrings(replica.Conn), allStrings(n.Conn)}).To(HaveEach(map[string]string{"u:x:1": "junk", "a:2": "2"}))
+	expectAgreement(n, replica)
+},
+	Entry("a rename", update("a:", 0, 1, `rename: "u:x:", up: [jq: '. + "!"'], down: [jq: '.[:-1]']`)),
+	Entry("a change of values", update("u:", 0, 1, `up: [jq: '. + "!"'], down: [jq: '.[:-1]']`)),
+)
+
+var _ = DescribeTable("Listings give the new names of the keys that a failed one holds up", func(others, listed string) {
+	n := rig.Start(rig.Lazy)
+	send(n.Conn, "hset a:1 f junk; hset b:1 f 2; hset c:1 f 3")
+	n.Install(`{updates: [{prefix: "a:", from: 0, to: 1, up: [jq: "map_values(tonumber)"], ` + others + `]}`)
+	Expect(n.Strings("keys", "*")).To(ConsistOf(words(listed)))
+	Expect(scanAll(n.Conn, "type", "hash")).To(Equal(listed))
+},
+	Entry("in a swap", `rename: "b:"}, {prefix: "b:", from: 0, to: 1, rename: "a:"}`, "a:1 b:1 c:1"),
+	Entry("in a chain", `rename: "z:"}, {prefix: "b:", from: 0, to: 1, rename: "a:"}, {prefix: "c:", from: 0, to: 1, rename: "b:"}`, "a:1 b:1 z:1"),
+)
+
+var _ = DescribeTable("A key that a step drops leaves its new name to a later one", func(commands, left string) {
+	n := rig.Start(rig.Lazy)
+	replica := n.Replica()
+	send(n.Conn, "mset a:1 x b:1 y")
+	n.Install(update("a:", 0, 1, `rename: "c:", up: [jq: drop]`))
+	n.Install(update("b:", 0, 1, `rename: "c:"`))
+	send(n.Conn, commands)
+	replica.CatchUp(n)
+	for _, node := range []*rig.Node{replica, n} {
+		Expect(strings.Join(send(node.Conn, "keys *; get c:1"), " ")).To(Equal(left))
+	}
+	expectAgreement(n, replica)
+}, Entry(nil, "ping", "[c:1] y"), Entry(nil, "set c:1 new", "[c:1] new"), Entry(nil, "del c:1", "[] "+rig.Nil))

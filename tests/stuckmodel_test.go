@@ -45,7 +45,8 @@ func (s tangledSpec) text(onJunk string) string {
 			text += fmt.Sprintf(", rename: %q", rule.target)
 		}
 		if rule.steps {
-			text += fmt.Sprintf(`, up: [jq: 'if . == %q then %s else . + "!" end'], down: [jq: 'rtrimstr("!")']`, junk, onJunk)
+			// No key is dropped, but listings run a step that could drop one.
+			text += fmt.Sprintf(`, up: [jq: 'if . == %q then %s elif . == "" then drop else . + "!" end'], down: [jq: 'rtrimstr("!")']`, junk, onJunk)
 		}
 		text += "}\n"
 	}
@@ -173,6 +174,13 @@ func (t *tangle) read() {
 	t.answers(t.primary, want, "get", name)
 }
 
+func (t *tangle) list() {
+	t.replica.CatchUp(t.primary)
+	for _, n := range []*rig.Node{t.replica, t.primary} {
+		Expect(n.Strings("keys", "*")).To(ConsistOf(slices.Collect(maps.Keys(t.keys))), t.story)
+	}
+}
+
 func (t *tangle) set() {
 	args, written := []string{"mset"}, map[string]string{}
 	for _, name := range t.someNames() {
@@ -208,7 +216,7 @@ var _ = It("Random renames and rollbacks among failing keys give no wrong answer
 	for seed := range uint64(20 * seedsToRun) {
 		t := &tangle{Rand: rand.New(rand.NewPCG(seed, 0)), primary: primary, replica: replica, keys: map[string]string{}, versions: map[string]int{}}
 		t.fill()
-		actions := []func(){t.install, t.install, t.install, t.rollBack, t.sweep, t.reload, t.read, t.read, t.set, t.delete}
+		actions := []func(){t.install, t.install, t.install, t.rollBack, t.rollBack, t.sweep, t.reload, t.read, t.read, t.list, t.set, t.delete}
 		for t.steps = 1; t.steps <= 20; t.steps++ {
 			actions[t.IntN(len(actions))]()
 		}

@@ -21,6 +21,8 @@ type Path struct {
 	Stale bool
 	// Mixes lists the epochs that will be Mixed once the key counts as current.
 	Mixes []*Epoch
+
+	pending []*Epoch
 }
 
 func (e *Epoch) ruleFor(name string) *Rule {
@@ -44,7 +46,7 @@ func (e *Epoch) ruleInto(name string) (longest *Rule) {
 
 // Path follows a key that is stored under name and was current at epoch tag.
 func (c *Catalog) Path(name string, tag int) Path {
-	path := Path{Final: name}
+	path := Path{Final: name, pending: c.pending}
 	for _, epoch := range c.pending {
 		if epoch.Number <= tag {
 			continue
@@ -65,6 +67,19 @@ func (p *Path) follow(rule *Rule) {
 	if p.Hops = append(p.Hops, Hop{rule, p.Final}); rule.Renames() {
 		p.Final = rule.Target + p.Final[len(rule.Prefix):]
 	}
+}
+
+// Obstructs lists the later rules whose new prefix covers a name that the key has
+// yet to leave. If one of them ended first, the key would pass for one of its own.
+func (p Path) Obstructs() (rules []*Rule) {
+	for _, hop := range p.Hops {
+		for _, epoch := range p.pending {
+			if rule := epoch.ruleInto(hop.Key); rule != nil && hop.Rule.Renames() && epoch.Number > hop.Rule.Epoch.Number {
+				rules = append(rules, rule)
+			}
+		}
+	}
+	return rules
 }
 
 // Renames reports whether any hop does, even if the key ends up with the name that it has.

@@ -27,8 +27,25 @@ func NewWaiters(e *engine.Engine, list []Client) *Waiters {
 // AfterInstall must be called inside the command that installed an update.
 func (w *Waiters) AfterInstall(ctx cgo.Context, list []Client) {
 	w.breakWatches(ctx)
-	if ctx.Flags().Any(cgo.Primary) && slices.ContainsFunc(list, Client.waitsForKey) {
-		w.serveBlocked(ctx, list)
+	w.ServeBlocked(ctx, list)
+}
+
+// AfterSwap times out the blocked commands if SWAPDB may have brought them a failed key.
+// It looks no key up, since the expiry of one would be propagated ahead of the swap.
+func (w *Waiters) AfterSwap(ctx cgo.Context) {
+	if !ctx.Flags().Any(cgo.Primary) || ctx.Flags().Any(cgo.Loading) {
+		return
+	}
+	names, _ := cgo.RecentlyBlockedOn()
+	var failed bool
+	w.eachName(ctx, names, func(k *engine.Keyspace, name string) { failed = failed || k.HasFailed(name) })
+	if !failed {
+		return
+	}
+	for _, c := range List(ctx) {
+		if c.waitsForKey() {
+			c.unblock(ctx)
+		}
 	}
 }
 
@@ -51,9 +68,12 @@ func (w *Waiters) breakWatches(ctx cgo.Context) {
 	})
 }
 
-// serveBlocked migrates the keys of blocking commands. Where that is not
+// ServeBlocked migrates the keys of blocking commands. Where that is not
 // possible and it matters, the command times out, and the client sends it again.
-func (w *Waiters) serveBlocked(ctx cgo.Context, list []Client) {
+func (w *Waiters) ServeBlocked(ctx cgo.Context, list []Client) {
+	if !ctx.Flags().Any(cgo.Primary) || !slices.ContainsFunc(list, Client.waitsForKey) {
+		return
+	}
 	names, knownSince := cgo.RecentlyBlockedOn()
 	if w.knownSince.After(knownSince) {
 		knownSince = w.knownSince

@@ -35,7 +35,8 @@ func (s *staleKey) clash() {
 	s.failure.clash = true
 }
 
-// chainFrom follows the names. A name has one heir, so a chain can only loop to its start.
+// chainFrom follows the names. A name has one heir, so a chain loops only to its start,
+// unless a step that times out or expires a key changes the heir meanwhile.
 func (k *Keyspace) chainFrom(key *staleKey) chain {
 	c := chain{keys: []*staleKey{key}}
 	for key.leaves() {
@@ -51,7 +52,7 @@ func (k *Keyspace) chainFrom(key *staleKey) chain {
 			break
 		}
 		occupant, exists := k.stored(final)
-		if occupant == nil {
+		if occupant == nil || slices.ContainsFunc(c.keys, func(seen *staleKey) bool { return seen.name == final }) {
 			c.taken = exists
 			break
 		}

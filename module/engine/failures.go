@@ -29,7 +29,7 @@ type Failure struct {
 	// Update describes the rule that failed.
 	Update string
 	Cause  string
-	// awaited lists the IDs of the rules that the key waits for, the failed one first.
+	// awaited lists the IDs of the rules that the key holds up, the failed one first.
 	awaited []int
 	// clash means that only another key is in the way, so trying again is cheap.
 	clash bool
@@ -48,6 +48,9 @@ func newFailure(path catalog.Path, failedHop int, cause string) *Failure {
 		if i != failedHop {
 			failure.awaited = append(failure.awaited, hop.Rule.ID)
 		}
+	}
+	for _, obstructed := range path.Obstructs() {
+		failure.awaited = append(failure.awaited, obstructed.ID)
 	}
 	return failure
 }
@@ -156,7 +159,7 @@ func (f *failures) awaitedRules() map[int]bool {
 	return awaited
 }
 
-// FailedFor counts the failed keys that have yet to go through any of the rules.
+// FailedFor counts the failed keys that hold up any of the rules.
 func (e *Engine) FailedFor(rules ...*catalog.Rule) (failed uint64) {
 	e.failures.marked(func(failure *Failure, keys uint64) {
 		if slices.ContainsFunc(rules, func(rule *catalog.Rule) bool {
@@ -167,6 +170,9 @@ func (e *Engine) FailedFor(rules ...*catalog.Rule) (failed uint64) {
 	})
 	return failed
 }
+
+// HasFailed reports whether the key that is stored under a name is known to fail.
+func (k *Keyspace) HasFailed(name string) bool { return k.engine.failures.of(k.db, name) != nil }
 
 // prune takes the keys that no longer fail out of the sample.
 func (f *failures) prune() {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 
 	"kvolve/cgo"
@@ -103,24 +104,36 @@ func (k *Keyspace) Mixes(name string) []*catalog.Epoch { return k.pathOf(name).M
 func (k *Keyspace) sameSlot(a, b string) bool { return !k.engine.cluster || slot.Same(a, b) }
 
 // heir finds the key under an older name that has the best claim to a name.
-// known, if not nil, is one such key.
+// known, if not nil, is one such key. It runs steps only if there are several.
 func (k *Keyspace) heir(name string, known *staleKey) *staleKey {
-	best := known
+	claimants := make([]*staleKey, 0, 2)
+	if known != nil {
+		claimants = append(claimants, known)
+	}
 	for _, old := range k.engine.catalog.OlderNames(name) {
 		if known != nil && old == known.name || !k.sameSlot(old, name) {
 			continue
 		}
-		key, _ := k.stored(old)
-		if key != nil && key.path.Final == name && (best == nil || key.precedes(best)) {
-			best = key
+		if key, _ := k.stored(old); key != nil && key.path.Final == name {
+			claimants = append(claimants, key)
 		}
 	}
-	return best
+	slices.SortFunc(claimants, func(a, b *staleKey) int { return cmp.Or(a.path.Compare(b.path), cmp.Compare(a.name, b.name)) })
+	for i, key := range claimants {
+		if i == len(claimants)-1 || !k.vanishes(key) {
+			return key
+		}
+	}
+	return nil
 }
 
-func (s *staleKey) precedes(other *staleKey) bool {
-	order := s.path.Compare(other.path)
-	return order < 0 || order == 0 && s.name < other.name
+// vanishes reports whether a step deletes the key. It leaves the key unevaluated.
+func (k *Keyspace) vanishes(key *staleKey) bool {
+	trial := &staleKey{name: key.name, info: key.info, path: key.path}
+	if k.anyHop(trial, mayDelete) {
+		k.evaluate(trial)
+	}
+	return trial.failure == nil && trial.job.Dropped
 }
 
 // stepTest asks a rule's steps about a key.

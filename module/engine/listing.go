@@ -35,14 +35,14 @@ func (k *Keyspace) Destination(name string) (final string, stale bool) {
 // ListByName is List from the name alone. It is for a cluster node inside a
 // transaction or a script, which can look keys up in one slot only.
 func (k *Keyspace) ListByName(name string) Listed {
-	if final := k.pathOf(name).Final; k.sameSlot(name, final) && k.engine.failures.of(k.db, name) == nil {
+	if final := k.pathOf(name).Final; k.sameSlot(name, final) && !k.HasFailed(name) {
 		name = final
 	}
 	return Listed{Name: name}
 }
 
 // List shows a stored key. It runs steps only if they can change what is shown.
-// A key whose step fails has its new name, and one that cannot get that name has its old.
+// A key that a failing step holds up has its new name, and one that cannot get that name has its old.
 func (k *Keyspace) List(name string, withType bool) Listed {
 	var key *staleKey
 	if k.pathOf(name).Stale {
@@ -70,12 +70,16 @@ func (k *Keyspace) listStale(key *staleKey, withType bool, listed *Listed) {
 			k.evaluate(other)
 			k.noteFailure(other)
 		}
+		if other.failure != nil {
+			// Once its step is mended, it makes way for the keys behind it.
+			other.failure, other.job = nil, transformers.Job{}
+		}
 	})
-	if key.failure == nil || !key.failure.clash {
-		listed.Name = key.path.Final
+	if key.failure != nil {
+		return
 	}
-	listed.Gone = key.failure == nil && key.job.Dropped
-	if key.failure == nil && key.job.Value != nil {
+	listed.Name, listed.Gone = key.path.Final, key.job.Dropped
+	if key.job.Value != nil {
 		listed.Type = key.job.Kind.String()
 	}
 }

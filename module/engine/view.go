@@ -36,7 +36,7 @@ const (
 	Behind
 )
 
-// Holder returns the name of the stored key that a command on name is about. It runs no step.
+// Holder returns the name of the stored key that a command on name is about.
 func (k *Keyspace) Holder(name string) (holder string, standing Standing) {
 	key, exists := k.stored(name)
 	if !exists {

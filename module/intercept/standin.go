@@ -2,6 +2,7 @@ package intercept
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -77,6 +78,9 @@ func (in invocation) forward(db cgo.DB, mode cgo.Mode, args []string) cgo.Reply 
 		mode += cgo.MayBlock
 	case elsewhere && in.role == cgo.CrossingRole:
 		return db.RunAcross(destination, args...)
+	case (in.name == "getdel" || in.name == "getset") && !slices.Contains([]cgo.Type{cgo.Missing, cgo.StringType}, db.Info(args[1]).Type):
+		// Valkey 8.1 would give this error to our next call, and none to this one.
+		return cgo.Error("WRONGTYPE Operation against a key holding the wrong kind of value")
 	case in.role == cgo.RenameRole:
 		return db.RunRename(args...)
 	case in.user != "" && len(in.sortPatterns()) > 0:

@@ -46,8 +46,9 @@ func (m *module) Occasion(occasion cgo.Occasion) {
 		}
 		m.swapping, m.staged = false, nil
 	case cgo.SettingsChanged:
-		if m.engine.ReadSettings() {
+		if m.engine.ReadSettings() && m.engine.Catalog().Pending() {
 			m.sweep.Restart()
+			m.waiters.Retry()
 		}
 		m.sweep.Hurry()
 	case cgo.TimerFired:
@@ -139,6 +140,7 @@ func (m *module) tick() {
 	}
 	m.transactions.Tick()
 	if m.engine.Catalog().Pending() {
+		m.waiters.Tick()
 		delay = m.sweep.Tick()
 	}
 }

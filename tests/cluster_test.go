@@ -3,6 +3,7 @@ package tests
 import (
 	"context"
 	"fmt"
+	"strconv"
 	"strings"
 
 	. "github.com/onsi/ginkgo/v2"
@@ -183,6 +184,31 @@ var _ = Describe("Redis Cluster", func() {
 			Expect(send(from.Conn, "scard b:{3}S; del b:{3}S")).To(HaveExactElements(failWith("NOTMIGRATED"), "1"))
 			move.Finish()
 			Expect(to.Do("mget", "b:{3}1", "b:{3}4")).To(Equal("[2 5]"))
+		})
+
+		It("keeps back the key whose name a failed one waits for", func() {
+			from.Must("set", "b:{3}1", "owner")
+			from.Install(renameAToB)
+			to.Install(renameAToB)
+			move := rig.BeginMove("{3}", from, to)
+			Expect(from.Do("migrate", "127.0.0.1", strconv.Itoa(to.Port), "b:{3}1", "0", "10000")).To(failWith("NOTMIGRATED", "taken"))
+			Expect(send(from.Conn, "get b:{3}1; del a:{3}1")).To(Equal(words("owner 1")))
+			move.Finish()
+			Expect(to.Do("mget", "b:{3}1", "b:{3}2")).To(Equal("[owner 2]"))
+		})
+
+		It("marks a rename as mixed when a key that it did not bring to its new prefix moves", func() {
+			replica := c.AddShard()
+			replica.Must("cluster", "replicate", from.ID())
+			send(from.Conn, "set b:{3}other x; set a:{b}stays x")
+			from.Install(renameAToB)
+			to.Install(renameAToB)
+			replica.CatchUp(from)
+			Expect(from.Do("kvolve.status")).NotTo(ContainSubstring("mixed:1"))
+			rig.BeginMove("{3}", from, to).Finish()
+			replica.CatchUp(from)
+			Expect([]string{from.Do("kvolve.status"), replica.Do("kvolve.status")}).To(HaveEach(ContainSubstring("mixed:1")))
+			Expect([]string{to.Do("mget", "b:{3}other", "b:{3}1"), from.Do("get", "b:{b}stays")}).To(Equal([]string{"[x 1]", "x"}))
 		})
 
 		It("takes in a shard that joins later, once it has the specs", func() {

@@ -89,6 +89,24 @@ var _ = Describe("A command that is under way when an update lands", func() {
 		Expect(c.Do("blpop", "a:jobs", "0")).To(Equal("[a:jobs OLD]"))
 	})
 
+	It("gets no old element from SWAPDB right after a limit is raised", func() {
+		send(n.Conn, "config set kvolve.max-value-bytes 2; select 1; rpush a:jobs old")
+		popped := c.Background("blpop", "a:jobs", "0")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Install(update("a:", 0, 1, `up: [{type: list, jq: "map(ascii_upcase)"}]`))
+		n.Pipeline(words("config set kvolve.max-value-bytes 1mb"), words("swapdb 0 1"))
+		Eventually(popped).Should(Receive(BeElementOf(rig.Nil, "[a:jobs OLD]")))
+	})
+
+	It("is woken by a list that was too large, once the limit is raised", func() {
+		send(n.Conn, "config set kvolve.max-value-bytes 2; rpush a:jobs job")
+		popped := c.Background("blpop", "b:jobs", "0")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Install(update("a:", 0, 1, `rename: "b:", up: [{type: list, jq: "map(ascii_upcase)"}]`))
+		n.Must("config", "set", "kvolve.max-value-bytes", "1mb")
+		Eventually(popped).Should(Receive(Equal("[b:jobs JOB]")))
+	})
+
 	It("is woken by a list that failed, once REPLACE mends it", func() {
 		n.Must("rpush", "a:jobs", "job")
 		popped := c.Background("blpop", "b:jobs", "0")

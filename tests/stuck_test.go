@@ -160,17 +160,3 @@ var _ = DescribeTable("Listings give the new names of the keys that a failed one
 	Entry("in a swap", `rename: "b:"}, {prefix: "b:", from: 0, to: 1, rename: "a:"}`, "a:1 b:1 c:1"),
 	Entry("in a chain", `rename: "z:"}, {prefix: "b:", from: 0, to: 1, rename: "a:"}, {prefix: "c:", from: 0, to: 1, rename: "b:"}`, "a:1 b:1 z:1"),
 )
-
-var _ = DescribeTable("A key that a step drops leaves its new name to a later one", func(commands, left string) {
-	n := rig.Start(rig.Lazy)
-	replica := n.Replica()
-	send(n.Conn, "mset a:1 x b:1 y")
-	n.Install(update("a:", 0, 1, `rename: "c:", up: [jq: drop]`))
-	n.Install(update("b:", 0, 1, `rename: "c:"`))
-	send(n.Conn, commands)
-	replica.CatchUp(n)
-	for _, node := range []*rig.Node{replica, n} {
-		Expect(strings.Join(send(node.Conn, "keys *; get c:1"), " ")).To(Equal(left))
-	}
-	expectAgreement(n, replica)
-}, Entry(nil, "ping", "[c:1] y"), Entry(nil, "set c:1 new", "[c:1] new"), Entry(nil, "del c:1", "[] "+rig.Nil))

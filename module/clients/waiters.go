@@ -13,6 +13,8 @@ type Waiters struct {
 	engine *engine.Engine
 	// knownSince is when the filter began to see blocking commands, if some came before.
 	knownSince time.Time
+	// retrying means that the failures were forgotten, and no blocked command's key was tried since.
+	retrying bool
 }
 
 // NewWaiters takes the clients that are connected when the module loads.
@@ -30,6 +32,21 @@ func (w *Waiters) AfterInstall(ctx cgo.Context, list []Client) {
 	w.ServeBlocked(ctx, list)
 }
 
+// Retry has Tick try the failed keys of blocked commands again.
+func (w *Waiters) Retry() { w.retrying = true }
+
+// Tick must be called from the timer, while an update is pending.
+func (w *Waiters) Tick() {
+	if !w.retrying {
+		return
+	}
+	w.engine.Work("blocked", "retry", func(ctx cgo.Context) {
+		if w.retrying = engine.Unwritable(ctx) != ""; !w.retrying {
+			w.ServeBlocked(ctx, List(ctx))
+		}
+	})
+}
+
 // AfterSwap times out the blocked commands if SWAPDB may have brought them a failed key.
 // It looks no key up, since the expiry of one would be propagated ahead of the swap.
 func (w *Waiters) AfterSwap(ctx cgo.Context) {
@@ -38,7 +55,7 @@ func (w *Waiters) AfterSwap(ctx cgo.Context) {
 	}
 	names, _ := cgo.RecentlyBlockedOn()
 	var failed bool
-	w.eachName(ctx, names, func(k *engine.Keyspace, name string) { failed = failed || k.HasFailed(name) })
+	w.eachName(ctx, names, func(k *engine.Keyspace, name string) { failed = failed || w.retrying || k.HasFailed(name) })
 	if !failed {
 		return
 	}

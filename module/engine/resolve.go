@@ -37,6 +37,22 @@ func (k *Keyspace) resolve(name string, wanted func(*staleKey) bool) *staleKey {
 	}
 }
 
+// Release readies the key of a name to leave for another cluster node. It must not
+// while a key waits for the name: that one would take it here, and make two.
+func (k *Keyspace) Release(name string) error {
+	for heir := k.heir(name, nil); heir != nil; heir = k.heir(name, nil) {
+		if k.migrate(heir); heir.failure != nil {
+			return heir.failure.reply(name)
+		}
+	}
+	// It arrives as a new key, which a rollback takes even if the rename did not.
+	if mixes := k.Mixes(name); mixes != nil && k.db.Info(name).Type != cgo.Missing {
+		k.engine.markMixed(mixes)
+		k.DB().Replicate(k.engine.catalog.Append(record.Start(record.Settled)))
+	}
+	return nil
+}
+
 // Overwrite is how a command replaces a key without looking at it.
 type Overwrite int
 
@@ -50,7 +66,9 @@ const (
 
 func (k *Keyspace) resolveFor(overwrite Overwrite, name string) *staleKey {
 	key := k.resolve(name, func(key *staleKey) bool {
-		return !k.anyHop(key, readsValue) || overwrite == Delete && k.anyHop(key, usesDrop)
+		// If a step deletes the key, the name means the one that waits behind it.
+		return !k.anyHop(key, readsValue) || overwrite == Delete && k.anyHop(key, usesDrop) ||
+			key.name == name && k.anyHop(key, mayDelete) && k.heir(name, nil) != nil
 	})
 	if overwrite == Delete && key.stuckAt(name) {
 		k.dropHeirs(name)

@@ -55,6 +55,8 @@ func (x *Interceptor) announceVersions(f *cgo.Filter) {
 	}
 }
 
+func (r request) movesToOtherNode() bool { return r.role == cgo.ExportRole && cgo.InCluster() }
+
 func (r request) isHandshake() bool {
 	return r.role == cgo.SelectRole && cgo.InCluster() && isDigest(r.args[1])
 }

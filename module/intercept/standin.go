@@ -136,7 +136,10 @@ func (x *Interceptor) resolve(in invocation, k *engine.Keyspace) (err error) {
 				return err
 			}
 		}
-		if err := k.Resolve(name); err != nil {
+		if err = k.Resolve(name); err == nil && in.movesToOtherNode() {
+			err = k.Release(name)
+		}
+		if err != nil {
 			return err
 		}
 	}

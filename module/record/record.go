@@ -36,6 +36,7 @@ const (
 	// The others carry the whole catalog, and say why it changed.
 	Installed
 	Replaced
+	// Settled also tells that an epoch has become mixed.
 	Settled
 	Reset
 )

@@ -185,3 +185,29 @@ var _ = It("does not let one file replace the steps of another", func() {
 	sh.ok("apply", "m")
 	Expect(sh.specs(increment, mended).fails("apply", "m", "--replace")).To(says(`m/1.yaml and m/2.yaml both update "n:" from 0 to 1`))
 })
+
+var _ = It("sends an update again that met commands resuming after a pause", func() {
+	node := rig.Start(rig.Lazy)
+	node.Must("set", "n:a", one)
+	pause := []string{"client", "pause", "600000", "write"}
+	// resumeWith lets the command of apply that is held back run, with more behind it.
+	resumeWith := func(commands ...[]string) {
+		GinkgoHelper()
+		Eventually(node.Count).WithArguments("blocked_clients").Should(Equal(1))
+		other, replies := node.Connect(), make(chan []string, 1)
+		go func() { replies <- other.Pipeline(commands...) }()
+		Eventually(node.Count).WithArguments("blocked_clients").Should(Equal(2))
+		node.Must("client", "unpause")
+		Eventually(replies).Should(Receive(HaveEach("OK")))
+	}
+	node.Must(pause...)
+	session := shellAt(node).specs(increment).start("apply", "m")
+	// The first pause holds the validation back, and the second the install.
+	resumeWith([]string{"set", "other", "x"}, pause)
+	resumeWith([]string{"set", "other", "y"})
+	Eventually(session).Should(gexec.Exit(0))
+	Expect(node.Do("get", "n:a")).To(Equal(two))
+	if !node.IsRedis70() {
+		Expect(node.Info("errorstat_TRYAGAIN")).To(Equal("count=1"))
+	}
+})

@@ -2,6 +2,7 @@ package cli_test
 
 import (
 	"fmt"
+	"strconv"
 
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
@@ -46,6 +47,19 @@ var _ = Describe("a cluster", Ordered, func() {
 		sh.specs(rename("n:", "m:", 0))
 		Expect(sh.fails("plan", "m")).To(says("1 key would change slot", "n:plain -> m:plain"))
 		Expect(sh.fails("apply", "m")).To(says("1 key would change slot", "Nothing was changed"))
+	})
+
+	It("refuses a rename whose clash a half-moved slot would hide", func() {
+		from, to := cluster.Owner("{a}"), cluster.Owner("{b}")
+		from.Must("set", "m:{a}", two)
+		rig.BeginMove("{a}", from, to)
+		for _, node := range cluster.Primaries {
+			DeferCleanup(func() { node.Must("cluster", "setslot", node.Do("cluster", "keyslot", "{a}"), "stable") })
+		}
+		from.Must("migrate", "127.0.0.1", strconv.Itoa(to.Port), "m:{a}", "0", "10000")
+		sh.specs(rename("n:", "m:", 0))
+		Expect(sh.fails("apply", "m")).To(says("a slot is moving"))
+		Expect(sh.ok("status")).To(says("No update"))
 	})
 
 	It("gets a spec nowhere if any primary refuses it", func() {

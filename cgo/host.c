@@ -12,8 +12,8 @@
 
 enum { MODULE_VERSION = 1, API_VERSION = 1, FILTER_NOT_OWN_CALLS = 1 };
 enum { HANDLE_IO_ERRORS = 1 << 0, NO_IMPLICIT_SIGNAL = 1 << 1, HANDLE_ASYNC_LOAD = 1 << 2 };
-enum { EVENT_FLUSH = 2, EVENT_LOADING = 3, EVENT_SWAPDB = 11, EVENT_ASYNC_LOAD = 14 };
-enum { FLUSH_END = 1, LOADING_ENDED = 3, ASYNC_STARTED = 0, ASYNC_ABORTED = 1 };
+enum { EVENT_ROLE = 0, EVENT_FLUSH = 2, EVENT_LOADING = 3, EVENT_SWAPDB = 11, EVENT_ASYNC_LOAD = 14 };
+enum { NOW_REPLICA = 1, FLUSH_END = 1, LOADING_ENDED = 3, ASYNC_STARTED = 0, ASYNC_ABORTED = 1 };
 
 typedef struct { uint64_t version; int32_t sync, db; } FlushInfo;
 typedef struct { uint64_t version; int32_t first, second; } SwapInfo;
@@ -48,6 +48,7 @@ static void on_swap_load(uint64_t subevent) {
 
 static void on_server_event(KvCtx *ctx, KvEvent event, uint64_t subevent, void *data) {
     (void)ctx;
+    if (event.id == EVENT_ROLE) kv_host.replica = subevent == NOW_REPLICA;
     if (event.id == EVENT_FLUSH && subevent == FLUSH_END) on_flush(data);
     if (event.id == EVENT_SWAPDB) on_swap(data);
     if (event.id == EVENT_LOADING) on_loading(subevent);
@@ -94,7 +95,7 @@ static void on_fork(void) { kv_host.in_child = 1; }
 /* The server does not take these back from a module that fails to load, so
  * they come last. */
 void kv_register_callbacks(KvCtx *ctx) {
-    static const uint64_t events[] = {EVENT_FLUSH, EVENT_LOADING, EVENT_SWAPDB, EVENT_ASYNC_LOAD};
+    static const uint64_t events[] = {EVENT_ROLE, EVENT_FLUSH, EVENT_LOADING, EVENT_SWAPDB, EVENT_ASYNC_LOAD};
     for (size_t i = 0; i < sizeof events / sizeof *events; i++)
         RM_SubscribeToServerEvent(ctx, (KvEvent){events[i], 1}, on_server_event);
     RM_RegisterInfoFunc(ctx, on_info);
@@ -131,5 +132,6 @@ int RedisModule_OnLoad(KvCtx *ctx, KvString **argv, int argc) {
     }
     kv_host.ctx = RM_GetDetachedThreadSafeContext(ctx);
     kv_host.cluster = (RM_GetContextFlags(ctx) & KV_CTX_CLUSTER) != 0;
+    kv_host.replica = !(RM_GetContextFlags(ctx) & KV_CTX_PRIMARY);
     return goLoad(kv_host.ctx, ctx);
 }

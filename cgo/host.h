@@ -9,7 +9,7 @@
 
 typedef struct {
     KvCtx *ctx; /* Detached: for code that the server gives no context. */
-    int cluster;
+    int cluster, replica;
     int loading;  /* Clients get -LOADING, and the keys are not all there. */
     int in_child; /* Go's threads do not survive a fork. */
 } KvHost;

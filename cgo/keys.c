@@ -1,20 +1,25 @@
 #include "keys.h"
 
+#include "host.h"
 #include "tags.h"
 
 enum { LIST_TAIL = 1 };
+enum { WRITING = KV_READ | KV_WRITE | KV_NOTOUCH, READING = KV_READ | KV_NOTOUCH | KV_NOEFFECTS };
 
-/* Opening for writing is the only way on Redis 7.0 not to count a hit or miss. */
-static KvKey *open_key(KvCtx *ctx, int db, KvBytes name) {
+/* Opening for writing is the only way on Redis 7.0 not to count a hit or miss.
+ * But a writable replica then deletes an expired key, which its primary may keep. */
+static int looking(void) { return kv_host.replica && !(RM_GetContextFlags(NULL) & KV_CTX_READONLY) ? READING : WRITING; }
+
+static KvKey *open_key(KvCtx *ctx, int db, KvBytes name, int mode) {
     KvString *string = kv_string(name);
     RM_SelectDb(ctx, db);
-    KvKey *key = RM_OpenKey(ctx, string, KV_READ | KV_WRITE | KV_NOTOUCH);
+    KvKey *key = RM_OpenKey(ctx, string, mode);
     RM_FreeString(NULL, string);
     return key;
 }
 
 int kv_key_exists(KvCtx *ctx, KvString *name) {
-    KvKey *key = RM_OpenKey(ctx, name, KV_NOTOUCH | (kv_is_redis_70() ? KV_WRITE : KV_READ | KV_NOEFFECTS));
+    KvKey *key = RM_OpenKey(ctx, name, kv_is_redis_70() ? looking() : READING);
     int exists = RM_KeyType(key) != KV_EMPTY;
     RM_CloseKey(key);
     return exists;
@@ -39,7 +44,7 @@ KvKeyInfo kv_key_info(KvCtx *ctx, int db, KvBytes name) {
     KvFingerprint fingerprint = kv_fingerprint(kv_tags.seed, name);
     /* A missing key is about to be created, and tagged. */
     kv_table_prefetch(&kv_tags.databases[db].tags, fingerprint);
-    KvKey *key = open_key(ctx, db, name);
+    KvKey *key = open_key(ctx, db, name, looking());
     KvKeyInfo info = info_of(key);
     RM_CloseKey(key);
     if (info.type != KV_EMPTY) info.tag = kv_tag_at(&kv_tags.databases[db], fingerprint);
@@ -85,7 +90,7 @@ static void read_unordered(Reader *reader, KvKey *key) {
 
 KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, size_t max_bytes) {
     Reader reader = {.max_bytes = max_bytes};
-    KvKey *key = open_key(ctx, db, name);
+    KvKey *key = open_key(ctx, db, name, looking());
     switch (RM_KeyType(key)) {
     case KV_STRING: read_string(&reader, key); break;
     case KV_LIST: read_list(&reader, key); break;
@@ -96,7 +101,7 @@ KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, size_t max_bytes) {
 }
 
 KvKey *kv_key_start(KvCtx *ctx, int db, KvBytes name) {
-    KvKey *key = open_key(ctx, db, name);
+    KvKey *key = open_key(ctx, db, name, WRITING);
     RM_UnlinkKey(key);
     return key;
 }
@@ -127,7 +132,7 @@ void kv_key_set_string(KvCtx *ctx, int db, KvBytes name, KvBytes text, KvKeyInfo
 }
 
 void kv_key_restore_info(KvCtx *ctx, int db, KvBytes name, KvKeyInfo info) {
-    kv_key_finish(open_key(ctx, db, name), info);
+    kv_key_finish(open_key(ctx, db, name, WRITING), info);
 }
 
 void kv_key_signal(KvCtx *ctx, int db, KvBytes name) {
@@ -144,7 +149,7 @@ KvCallResult kv_key_rename(KvCtx *ctx, int db, KvBytes from, KvBytes to, KvKeyIn
     if (RM_CallReplyType(result.reply) != KV_REPLY_ERROR) {
         RM_FreeCallReply(result.reply);
         result.reply = NULL;
-        kv_key_finish(RM_OpenKey(ctx, names[1], KV_READ | KV_WRITE | KV_NOTOUCH), info);
+        kv_key_finish(RM_OpenKey(ctx, names[1], WRITING), info);
     }
     RM_FreeString(NULL, names[0]);
     RM_FreeString(NULL, names[1]);

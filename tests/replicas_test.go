@@ -135,6 +135,18 @@ var _ = Describe("A replica", func() {
 		expectAgreement(primary, replica)
 		expectMigrated(replica.Conn)
 	})
+
+	It("that is writable leaves the expiry of a stale key to its primary", func() {
+		replica := primary.Replica("replica-read-only no")
+		send(primary.Conn, "debug set-active-expire 0; set a:1 x px 1; set a:2 y")
+		primary.Install(renameAToB)
+		replica.CatchUp(primary)
+		Eventually(replica.Do).WithArguments("mget", "b:2", "b:1").Should(Equal("[y (nil)]"))
+		Expect(send(replica.Conn, "get b:1; keys *; dbsize")).To(Equal([]string{rig.Nil, "[b:2]", "2"}))
+		primary.Must("debug", "set-active-expire", "1")
+		Eventually(primary.Do).WithArguments("dbsize").Should(Equal("1"))
+		expectAgreement(primary, replica)
+	})
 })
 
 var _ = Describe("A failover halfway", func() {

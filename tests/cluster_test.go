@@ -186,30 +186,47 @@ var _ = Describe("Redis Cluster", func() {
 			Expect(to.Do("mget", "b:{3}1", "b:{3}4")).To(Equal("[2 5]"))
 		})
 
-		It("keeps back the key whose name a failed one waits for", func() {
-			from.Must("set", "b:{3}1", "owner")
-			from.Install(renameAToB)
-			to.Install(renameAToB)
-			move := rig.BeginMove("{3}", from, to)
-			Expect(from.Do("migrate", "127.0.0.1", strconv.Itoa(to.Port), "b:{3}1", "0", "10000")).To(failWith("NOTMIGRATED", "taken"))
-			Expect(send(from.Conn, "get b:{3}1; del a:{3}1")).To(Equal(words("owner 1")))
-			move.Finish()
-			Expect(to.Do("mget", "b:{3}1", "b:{3}2")).To(Equal("[owner 2]"))
-		})
+		DescribeTableSubtree("MIGRATE", func(paused bool) {
+			migrate := func(keys string) string {
+				command := append([]string{"migrate", "127.0.0.1", strconv.Itoa(to.Port), "", "0", "10000", "keys"}, words(keys)...)
+				if !paused {
+					return from.Do(command...)
+				}
+				from.Must("client", "pause", "60000", "write")
+				reply := from.Connect().Background(command...)
+				Eventually(blockedClients(from.Conn)).Should(Equal(1))
+				from.Must("client", "unpause")
+				return <-reply
+			}
 
-		It("marks a rename as mixed when a key that it did not bring to its new prefix moves", func() {
-			replica := c.AddShard()
-			replica.Must("cluster", "replicate", from.ID())
-			send(from.Conn, "set b:{3}other x; set a:{b}stays x")
-			from.Install(renameAToB)
-			to.Install(renameAToB)
-			replica.CatchUp(from)
-			Expect(from.Do("kvolve.status")).NotTo(ContainSubstring("mixed:1"))
-			rig.BeginMove("{3}", from, to).Finish()
-			replica.CatchUp(from)
-			Expect([]string{from.Do("kvolve.status"), replica.Do("kvolve.status")}).To(HaveEach(ContainSubstring("mixed:1")))
-			Expect([]string{to.Do("mget", "b:{3}other", "b:{3}1"), from.Do("get", "b:{b}stays")}).To(Equal([]string{"[x 1]", "x"}))
-		})
+			It("keeps back the key whose name a failed one waits for", func() {
+				from.Must("set", "b:{3}1", "owner")
+				from.Install(renameAToB)
+				to.Install(renameAToB)
+				move := rig.BeginMove("{3}", from, to)
+				Expect(migrate("b:{3}1")).To(failWith("NOTMIGRATED", "taken"))
+				Expect(send(from.Conn, "get b:{3}1; del a:{3}1")).To(Equal(words("owner 1")))
+				move.Finish()
+				Expect(to.Do("mget", "b:{3}1", "b:{3}2")).To(Equal("[owner 2]"))
+			})
+
+			It("marks a rename as mixed when it moves a key that was under the new prefix before", func() {
+				replica := c.AddShard()
+				replica.Must("cluster", "replicate", from.ID())
+				send(from.Conn, "set b:{3}other x; set a:{b}stays x")
+				from.Install(renameAToB)
+				move := rig.BeginMove("{3}", from, to)
+				replica.CatchUp(from)
+				Expect(migrate("b:{3}other")).To(failWith("ERR", "other prefix versions"))
+				Expect(from.Do("kvolve.status")).NotTo(ContainSubstring("mixed:1"))
+				to.Install(renameAToB)
+				Expect(migrate("a:{3}1 {3}missing b:{3}other")).To(Equal("OK"))
+				move.Finish()
+				replica.CatchUp(from)
+				Expect([]string{from.Do("kvolve.status"), replica.Do("kvolve.status")}).To(HaveEach(ContainSubstring("mixed:1")))
+				Expect([]string{to.Do("mget", "b:{3}other", "b:{3}1"), from.Do("get", "b:{b}stays")}).To(Equal([]string{"[x 1]", "x"}))
+			})
+		}, Entry("at once", false), Entry("after a pause", true))
 
 		It("takes in a shard that joins later, once it has the specs", func() {
 			from.Install(slotKeeping)

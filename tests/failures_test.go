@@ -122,6 +122,14 @@ var _ = Describe("A key that cannot be migrated", func() {
 		Expect(n.Do("get", "a:1")).To(Equal("x!"))
 	})
 
+	It("is remembered when it is only asked whether it leaves its name to another", func() {
+		send(n.Conn, "mset a:1 x b:1 y")
+		n.Install(update("a:", 0, 1, `rename: "c:", up: [jq: "if tonumber > 0 then drop end"]`))
+		n.Install(update("b:", 0, 1, `rename: "c:"`))
+		Expect(n.Do("get", "b:1")).To(failWith("NOTMIGRATED"))
+		Expect(n.Do("kvolve.failures")).To(ContainSubstring("key:a:1"))
+	})
+
 	It("holds up only its own update, among more causes than are kept", func() {
 		const keys = 9000
 		n.Must("eval", `for i = 1, ARGV[1] do redis.call('set', 'a:' .. i, string.rep(' ', i) .. 'x') end`, "0", strconv.Itoa(keys))

@@ -94,6 +94,9 @@ func (k *Keyspace) stored(name string) (stale *staleKey, exists bool) {
 	return nil, true
 }
 
+// Stores reports whether some key is stored under a name.
+func (k *Keyspace) Stores(name string) bool { return k.db.Info(name).Type != cgo.Missing }
+
 func (k *Keyspace) pathOf(name string) catalog.Path {
 	return k.engine.catalog.Path(name, k.db.Tag(name))
 }
@@ -127,11 +130,13 @@ func (k *Keyspace) heir(name string, known *staleKey) *staleKey {
 	return nil
 }
 
-// vanishes reports whether a step deletes the key. It leaves the key unevaluated.
+// vanishes reports whether a step deletes the key. It leaves the key unevaluated,
+// but marks a failure, so that a step which times out is not run again.
 func (k *Keyspace) vanishes(key *staleKey) bool {
 	trial := &staleKey{name: key.name, info: key.info, path: key.path}
 	if k.anyHop(trial, mayDelete) {
 		k.evaluate(trial)
+		k.noteFailure(trial)
 	}
 	return trial.failure == nil && trial.job.Dropped
 }

@@ -37,22 +37,6 @@ func (k *Keyspace) resolve(name string, wanted func(*staleKey) bool) *staleKey {
 	}
 }
 
-// Release readies the key of a name to leave for another cluster node. It must not
-// while a key waits for the name: that one would take it here, and make two.
-func (k *Keyspace) Release(name string) error {
-	for heir := k.heir(name, nil); heir != nil; heir = k.heir(name, nil) {
-		if k.migrate(heir); heir.failure != nil {
-			return heir.failure.reply(name)
-		}
-	}
-	// It arrives as a new key, which a rollback takes even if the rename did not.
-	if mixes := k.Mixes(name); mixes != nil && k.db.Info(name).Type != cgo.Missing {
-		k.engine.markMixed(mixes)
-		k.DB().Replicate(k.engine.catalog.Append(record.Start(record.Settled)))
-	}
-	return nil
-}
-
 // Overwrite is how a command replaces a key without looking at it.
 type Overwrite int
 
@@ -158,7 +142,7 @@ func (k *Keyspace) discard(name string, key *staleKey, overwritten bool) {
 	elsewhere := key.name != name
 	if !overwritten && elsewhere {
 		k.db.Delete(name)
-	} else if overwritten && (elsewhere || k.db.Info(name).Type != cgo.Missing) {
+	} else if overwritten && (elsewhere || k.Stores(name)) {
 		// Neither kind of move runs a command that could be refused.
 		_ = k.commit(key, record.Move{From: key.name, To: name, Dropped: elsewhere})
 	}

@@ -148,7 +148,6 @@ func hasOtherModules() bool {
 func (x *Interceptor) prepare(ctx cgo.Context, r request, overwrite engine.Overwrite) (ready bool) {
 	ready, names := true, r.keyNames()
 	mayMigrate := engine.Obstacle(ctx, engine.ForCommands) == ""
-	releases := r.movesToOtherNode() && engine.Unwritable(ctx) == ""
 	for _, id := range cgo.DirtyDatabases() {
 		x.Engine.Use(ctx.DB(id), func(k *engine.Keyspace) {
 			for _, name := range names {
@@ -157,9 +156,9 @@ func (x *Interceptor) prepare(ctx cgo.Context, r request, overwrite engine.Overw
 				} else if _, standing := k.Holder(name); standing == engine.Behind || standing == engine.Unaffected && r.is("write") {
 					ready = false
 				}
-				if releases {
-					ready = k.Release(name) == nil && ready
-				}
+			}
+			if r.movesToOtherNode() && slices.ContainsFunc(names, k.NeedsExport) {
+				ready = false
 			}
 		})
 	}

@@ -118,6 +118,9 @@ func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 	if err := x.resolve(in, k); err != nil {
 		return errorReply(err)
 	}
+	if in.movesToOtherNode() {
+		return k.RunExport(in.keyNames(), func() cgo.Reply { return in.run(k) })
+	}
 	return in.run(k)
 }
 
@@ -136,10 +139,7 @@ func (x *Interceptor) resolve(in invocation, k *engine.Keyspace) (err error) {
 				return err
 			}
 		}
-		if err = k.Resolve(name); err == nil && in.movesToOtherNode() {
-			err = k.Release(name)
-		}
-		if err != nil {
+		if err := k.Resolve(name); err != nil {
 			return err
 		}
 	}

@@ -3,7 +3,7 @@
 #include "host.h"
 #include "tags.h"
 
-enum { LIST_TAIL = 1 };
+enum { LIST_TAIL = 1, NO_EXPIRY = -1 };
 enum { WRITING = KV_READ | KV_WRITE | KV_NOTOUCH, READING = KV_READ | KV_NOTOUCH | KV_NOEFFECTS };
 
 /* Opening for writing is the only way on Redis 7.0 not to count a hit or miss.
@@ -142,14 +142,26 @@ void kv_key_signal(KvCtx *ctx, int db, KvBytes name) {
     RM_FreeString(NULL, string);
 }
 
+static long long swap_expiry(KvCtx *ctx, int db, KvBytes name, long long expire_at) {
+    KvKey *key = open_key(ctx, db, name, WRITING);
+    long long before = RM_GetAbsExpire(key);
+    RM_SetAbsExpire(key, expire_at);
+    RM_CloseKey(key);
+    return before;
+}
+
 KvCallResult kv_key_rename(KvCtx *ctx, int db, KvBytes from, KvBytes to, KvKeyInfo info) {
     KvString *names[] = {kv_string(from), kv_string(to)};
+    /* A writable replica would take a TTL that our RENAME carries over for its own, and expire the key by itself. */
+    long long held_expiry = kv_host.replica ? swap_expiry(ctx, db, from, NO_EXPIRY) : NO_EXPIRY;
     RM_SelectDb(ctx, db);
     KvCallResult result = kv_call_vector(ctx, "rename", "Ev", names, 2);
     if (RM_CallReplyType(result.reply) != KV_REPLY_ERROR) {
         RM_FreeCallReply(result.reply);
         result.reply = NULL;
         kv_key_finish(RM_OpenKey(ctx, names[1], WRITING), info);
+    } else if (held_expiry != NO_EXPIRY) {
+        swap_expiry(ctx, db, from, held_expiry);
     }
     RM_FreeString(NULL, names[0]);
     RM_FreeString(NULL, names[1]);

@@ -136,11 +136,13 @@ var _ = Describe("A replica", func() {
 		expectMigrated(replica.Conn)
 	})
 
-	It("that is writable leaves the expiry of a stale key to its primary", func() {
+	It("that is writable leaves the expiry of stale and renamed keys to its primary", func() {
 		replica := primary.Replica("replica-read-only no")
-		send(primary.Conn, "debug set-active-expire 0; set a:1 x px 1; set a:2 y")
+		send(primary.Conn, "debug set-active-expire 0; set a:1 x px 1; set a:2 y pxat 4102444800123")
 		primary.Install(renameAToB)
+		primary.Must("get", "b:2")
 		replica.CatchUp(primary)
+		Expect([]string{replica.Do("pexpiretime", "b:2"), replica.Info("slave_expires_tracked_keys")}).To(Equal(words("4102444800123 0")))
 		Eventually(replica.Do).WithArguments("mget", "b:2", "b:1").Should(Equal("[y (nil)]"))
 		Expect(send(replica.Conn, "get b:1; keys *; dbsize")).To(Equal([]string{rig.Nil, "[b:2]", "2"}))
 		primary.Must("debug", "set-active-expire", "1")

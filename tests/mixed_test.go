@@ -1,6 +1,8 @@
 package tests
 
 import (
+	"fmt"
+
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
 
@@ -89,4 +91,20 @@ var _ = Describe("A rename to a prefix that has other keys", func() {
 		n.Must("get", "b:x:1")
 		Expect(history(n)).To(ContainSubstring(mixed))
 	})
+})
+
+var _ = It("A merge is not mixed by failed keys that have been deleted", func() {
+	const pairs = 60
+	n := rig.Start(rig.Lazy)
+	n.Fill("a:", pairs, "x")
+	n.Fill("b:", pairs, "y")
+	n.Install(update("a:", 0, 1, `rename: "c:", up: [jq: "if tonumber > 0 then drop end"]`))
+	n.Install(update("b:", 0, 1, `rename: "c:"`))
+	n.Must("config", "set", "kvolve.sweep-percent", "100")
+	Eventually(n.Count).WithArguments("kvolve_failed_keys").Should(Equal(2 * pairs))
+	for i := range pairs {
+		n.Must("del", fmt.Sprint("a:", i))
+	}
+	n.Sweep()
+	Expect(n.Do("kvolve.status")).NotTo(ContainSubstring("mixed:1"))
 })

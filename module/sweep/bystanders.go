@@ -20,7 +20,7 @@ type bystanders map[int][]string
 func (b bystanders) note(k *engine.Keyspace, names []string) {
 	for _, name := range names {
 		for _, epoch := range k.Mixes(name) {
-			if seen := b[epoch.Number]; len(seen) <= maxWitnesses {
+			if seen := b[epoch.Number]; len(seen) <= maxWitnesses && !slices.Contains(seen, name) {
 				b[epoch.Number] = append(seen, strings.Clone(name))
 			}
 		}

@@ -178,7 +178,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_TRANSACTION: return attention.transactions;
     case KV_CLUSTER: return pending && argc >= 5 && is_word(argument(filter, 3), "migrating");
     case KV_SELECT: return kv_host.cluster && argc == 2 && (attention.slot_moves || argument(filter, 1).len >= HANDSHAKE_DIGITS);
-    case KV_EXPORT:
+    case KV_EXPORT: return attention.slot_moves || (pending && kv_host.cluster);
     case KV_IMPORT: return attention.slot_moves;
     case KV_SCAN: return pending || (argc > 1 && argument(filter, 1).len >= MARKED_CURSOR_DIGITS);
     case KV_CROSSING: return kv_tags.following;

@@ -228,6 +228,31 @@ var _ = Describe("Redis Cluster", func() {
 			})
 		}, Entry("at once", false), Entry("after a pause", true))
 
+		It("keeps back a key whose name another waits for, after a rollback to no versions", func() {
+			for _, n := range c.Primaries {
+				n.Install(renameAToB)
+			}
+			send(from.Conn, "get b:{3}1; set a:{3}1 new")
+			for _, n := range c.Primaries {
+				n.Install(renameAToB, "DOWN")
+			}
+			send(from.Conn, "set {3}temporary newer; rename {3}temporary a:{3}1")
+			rig.BeginMove("{3}", from, to)
+			Expect(from.Do("migrate", "127.0.0.1", strconv.Itoa(to.Port), "a:{3}1", "0", "10000")).To(failWith("NOTMIGRATED", "taken"))
+		})
+
+		It("moves a key back from the target of a move that is given up", func() {
+			from.Must("set", "b:{3}other", "x")
+			to.Must("set", "a:{a}stays", "x")
+			rig.BeginMove("{3}", from, to)
+			from.Must("migrate", "127.0.0.1", strconv.Itoa(to.Port), "b:{3}other", "0", "10000")
+			from.Install(renameAToB)
+			to.Install(renameAToB)
+			from.Must("cluster", "setslot", from.Do("cluster", "keyslot", "{3}"), "stable")
+			Expect(to.Do("migrate", "127.0.0.1", strconv.Itoa(from.Port), "", "0", "10000", "keys", "{3}missing", "b:{3}other")).To(Equal("OK"))
+			Expect(from.Do("get", "b:{3}other")).To(Equal("x"))
+		})
+
 		It("takes in a shard that joins later, once it has the specs", func() {
 			from.Install(slotKeeping)
 			late := c.AddShard(rig.Lazy)

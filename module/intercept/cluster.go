@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -109,10 +108,6 @@ func (x *Interceptor) routingNames(ctx cgo.Context, r request) (names []string, 
 			case holder != name && len(names) < len(r.args):
 				names = append(names, holder)
 			}
-		}
-		// MIGRATE is served whichever of its keys are missing, so its stand-in declares none of those.
-		if stored := slices.IndexFunc(names, k.Stores); r.movesToOtherNode() && stored >= 0 {
-			names = names[stored : stored+1]
 		}
 	})
 	return names, misrouted

@@ -38,6 +38,8 @@ var (
 	configures = kind{"conn", "allow-stale allow-loading", "connection", false}
 	// imports has no keys, since only RESTORE-ASKING itself may name one in a slot that is being imported.
 	imports = kind{"import", "write deny-oom", "write", false}
+	// exports has none either, since only MIGRATE itself is served in an open slot wherever its keys are.
+	exports = kind{"export", "write", "write", false}
 )
 
 func (r request) kind() kind {
@@ -48,6 +50,8 @@ func (r request) kind() kind {
 		return lists
 	case r.role == cgo.ImportRole:
 		return imports
+	case r.movesToOtherNode():
+		return exports
 	case !r.is("write"):
 		return reads
 	case r.is("denyoom"):
@@ -79,7 +83,7 @@ func (x *Interceptor) unwrap(call cgo.Call, of kind) (r request, valid bool) {
 	if r, valid = x.parse(call.Context, args); !valid || r.needsOwnClient() || r.kind() != of {
 		return r, false
 	}
-	return r, !of.keyed || len(r.positions) > 0 && (!cgo.InCluster() || slot.Same(append(declared, r.keyNames()...)...))
+	return r, (!of.keyed || len(r.positions) > 0) && (!cgo.InCluster() || slot.Same(append(declared, r.keyNames()...)...))
 }
 
 type defaultAccess int
@@ -127,7 +131,7 @@ func (x *Interceptor) Commands() []cgo.Command {
 	var containers []cgo.Command
 	for name, extraFlags := range map[string]string{checkedContainer: "", openContainer: " no-auth"} {
 		container := cgo.Command{Name: name, Summary: summary, Arity: -2}
-		for _, of := range []kind{reads, writes, grows, lists, configures, imports} {
+		for _, of := range []kind{reads, writes, grows, lists, configures, imports, exports} {
 			container.Subcommands = append(container.Subcommands, cgo.Command{
 				Name: of.name, Summary: summary, Arity: -3, InterleavedKeys: of.keyed,
 				Flags: of.flags + " no-monitor no-slowlog" + extraFlags, Categories: of.categories,

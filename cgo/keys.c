@@ -6,9 +6,12 @@
 enum { LIST_TAIL = 1, NO_EXPIRY = -1 };
 enum { WRITING = KV_READ | KV_WRITE | KV_NOTOUCH, READING = KV_READ | KV_NOTOUCH | KV_NOEFFECTS };
 
+/* The role comes first, since the flags are too slow for a primary's per-command path. */
+static int on_writable_replica(void) { return kv_host.replica && !(RM_GetContextFlags(NULL) & KV_CTX_READONLY); }
+
 /* Opening for writing is the only way on Redis 7.0 not to count a hit or miss.
  * But a writable replica then deletes an expired key, which its primary may keep. */
-static int looking(void) { return kv_host.replica && !(RM_GetContextFlags(NULL) & KV_CTX_READONLY) ? READING : WRITING; }
+static int looking(void) { return on_writable_replica() ? READING : WRITING; }
 
 static KvKey *open_key(KvCtx *ctx, int db, KvBytes name, int mode) {
     KvString *string = kv_string(name);
@@ -153,7 +156,7 @@ static long long swap_expiry(KvCtx *ctx, int db, KvBytes name, long long expire_
 KvCallResult kv_key_rename(KvCtx *ctx, int db, KvBytes from, KvBytes to, KvKeyInfo info) {
     KvString *names[] = {kv_string(from), kv_string(to)};
     /* A writable replica would take a TTL that our RENAME carries over for its own, and expire the key by itself. */
-    long long held_expiry = kv_host.replica ? swap_expiry(ctx, db, from, NO_EXPIRY) : NO_EXPIRY;
+    long long held_expiry = on_writable_replica() ? swap_expiry(ctx, db, from, NO_EXPIRY) : NO_EXPIRY;
     RM_SelectDb(ctx, db);
     KvCallResult result = kv_call_vector(ctx, "rename", "Ev", names, 2);
     if (RM_CallReplyType(result.reply) != KV_REPLY_ERROR) {

@@ -190,6 +190,8 @@ func (e *Engine) replayMove(db cgo.DB, move *record.Move) error {
 func (e *Engine) markMixed(epochs []*catalog.Epoch) {
 	for _, epoch := range epochs {
 		epoch.Mixed = true
+	}
+	if len(epochs) > 0 {
 		cgo.SaveCatalog(e.catalog.Append(nil))
 	}
 }

@@ -14,7 +14,7 @@ func (k *Keyspace) NeedsExport(name string) bool {
 // mixedByLeaving returns the renames that left a key alone. On another node it
 // arrives as a new key, which their rollbacks take.
 func (k *Keyspace) mixedByLeaving(name string) []*catalog.Epoch {
-	if !k.stores(name) {
+	if !k.Stores(name) {
 		return nil
 	}
 	return k.Mixes(name)
@@ -38,7 +38,7 @@ func (k *Keyspace) RunExport(names []string, run func() cgo.Reply) cgo.Reply {
 	var mixed []*catalog.Epoch
 	for i, name := range names {
 		// With COPY the keys stay, and after an error some may have gone.
-		if cgo.Failure(reply) == nil || !k.stores(name) {
+		if cgo.Failure(reply) == nil || !k.Stores(name) {
 			mixed = append(mixed, mixes[i]...)
 		}
 	}

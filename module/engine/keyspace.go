@@ -94,7 +94,8 @@ func (k *Keyspace) stored(name string) (stale *staleKey, exists bool) {
 	return nil, true
 }
 
-func (k *Keyspace) stores(name string) bool { return k.db.Info(name).Type != cgo.Missing }
+// Stores reports whether some key is stored under a name.
+func (k *Keyspace) Stores(name string) bool { return k.db.Info(name).Type != cgo.Missing }
 
 func (k *Keyspace) pathOf(name string) catalog.Path {
 	return k.engine.catalog.Path(name, k.db.Tag(name))

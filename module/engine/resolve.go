@@ -142,7 +142,7 @@ func (k *Keyspace) discard(name string, key *staleKey, overwritten bool) {
 	elsewhere := key.name != name
 	if !overwritten && elsewhere {
 		k.db.Delete(name)
-	} else if overwritten && (elsewhere || k.stores(name)) {
+	} else if overwritten && (elsewhere || k.Stores(name)) {
 		// Neither kind of move runs a command that could be refused.
 		_ = k.commit(key, record.Move{From: key.name, To: name, Dropped: elsewhere})
 	}

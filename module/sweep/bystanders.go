@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"kvolve/cgo"
 	"kvolve/module/catalog"
 	"kvolve/module/engine"
 )
@@ -42,6 +41,6 @@ func (b bystanders) remain(k *engine.Keyspace, epoch *catalog.Epoch) bool {
 	names := b[epoch.Number]
 	return len(names) > maxWitnesses || slices.ContainsFunc(names, func(name string) bool {
 		isEpoch := func(other *catalog.Epoch) bool { return other.Number == epoch.Number }
-		return slices.ContainsFunc(k.Mixes(name), isEpoch) && k.DB().Info(name).Type != cgo.Missing
+		return slices.ContainsFunc(k.Mixes(name), isEpoch) && k.Stores(name)
 	})
 }

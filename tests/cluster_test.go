@@ -188,7 +188,7 @@ var _ = Describe("Redis Cluster", func() {
 
 		DescribeTableSubtree("MIGRATE", func(paused bool) {
 			migrate := func(keys string) string {
-				command := append([]string{"migrate", "127.0.0.1", strconv.Itoa(to.Port), "", "0", "10000", "keys"}, words(keys)...)
+				command := rig.MigrateTo(to, words(keys)...)
 				if !paused {
 					return from.Do(command...)
 				}
@@ -245,11 +245,11 @@ var _ = Describe("Redis Cluster", func() {
 			from.Must("set", "b:{3}other", "x")
 			to.Must("set", "a:{a}stays", "x")
 			rig.BeginMove("{3}", from, to)
-			from.Must("migrate", "127.0.0.1", strconv.Itoa(to.Port), "b:{3}other", "0", "10000")
+			from.Must(rig.MigrateTo(to, "b:{3}other")...)
 			from.Install(renameAToB)
 			to.Install(renameAToB)
 			from.Must("cluster", "setslot", from.Do("cluster", "keyslot", "{3}"), "stable")
-			Expect(to.Do("migrate", "127.0.0.1", strconv.Itoa(from.Port), "", "0", "10000", "keys", "{3}missing", "b:{3}other")).To(Equal("OK"))
+			Expect(to.Do(rig.MigrateTo(from, "{3}missing", "b:{3}other")...)).To(Equal("OK"))
 			Expect(from.Do("get", "b:{3}other")).To(Equal("x"))
 		})
 

@@ -128,7 +128,7 @@ var _ = Describe("Migrating a key", func() {
 		target := rig.StartPlain()
 		send(n.Conn, "set a:1 x; set a:2 y")
 		n.Install(exclaimAToB)
-		n.Must("migrate", "127.0.0.1", strconv.Itoa(target.Port), "", "0", "10000", "keys", "b:1", "b:2")
+		n.Must(rig.MigrateTo(target, "b:1", "b:2")...)
 		Expect(target.Do("mget", "b:1", "b:2")).To(Equal("[x! y!]"))
 		Expect(n.Do("dbsize")).To(Equal("0"))
 	})

@@ -2,7 +2,6 @@ package cli_test
 
 import (
 	"fmt"
-	"strconv"
 
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
@@ -56,7 +55,7 @@ var _ = Describe("a cluster", Ordered, func() {
 		for _, node := range cluster.Primaries {
 			DeferCleanup(func() { node.Must("cluster", "setslot", node.Do("cluster", "keyslot", "{a}"), "stable") })
 		}
-		from.Must("migrate", "127.0.0.1", strconv.Itoa(to.Port), "m:{a}", "0", "10000")
+		from.Must(rig.MigrateTo(to, "m:{a}")...)
 		sh.specs(rename("n:", "m:", 0))
 		Expect(sh.fails("apply", "m")).To(says("a slot is moving"))
 		Expect(sh.ok("status")).To(says("No update"))

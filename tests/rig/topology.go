@@ -136,6 +136,11 @@ func (c *Cluster) Owner(key string) *Node {
 	return owner
 }
 
+// MigrateTo spells the command that sends keys to a node.
+func MigrateTo(target *Node, keys ...string) []string {
+	return append([]string{"migrate", "127.0.0.1", target.port(), "", "0", "10000", "keys"}, keys...)
+}
+
 // SlotMove is one slot on its way between two primaries.
 type SlotMove struct {
 	From, To *Node
@@ -158,7 +163,7 @@ func (m SlotMove) Step(keys int) string {
 	if len(names) == 0 {
 		return ""
 	}
-	return m.From.Do(append([]string{"migrate", "127.0.0.1", m.To.port(), "", "0", "10000", "keys"}, names...)...)
+	return m.From.Do(MigrateTo(m.To, names...)...)
 }
 
 // Finish moves the other keys, and hands the slot over.

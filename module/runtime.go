@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"kvolve/cgo"
-	"kvolve/transformers"
+	"kvolve/transformers/steps"
 )
 
 // ballast spaces out garbage collections while the heap is small. It is never
@@ -38,8 +38,8 @@ func collectGarbage() {
 	defer collecting.Unlock()
 	if runtime.NumCPU() == 1 {
 		// The collector's threads would spin for whole time slices, waiting for each other.
-		transformers.AddProcessors(1 - processors)
-		defer transformers.AddProcessors(processors - 1)
+		steps.AddProcessors(1 - processors)
+		defer steps.AddProcessors(processors - 1)
 	}
 	// Pools keep their contents through one collection.
 	runtime.GC()

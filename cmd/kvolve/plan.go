@@ -13,7 +13,7 @@ import (
 	"kvolve/cmd/kvolve/internal/show"
 	"kvolve/cmd/kvolve/internal/specs"
 	"kvolve/module/catalog"
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 type planReport struct {
@@ -187,7 +187,7 @@ func (p *planner) collect(result *rehearsal.Rehearsal) {
 	}
 }
 
-func (p *planner) planUpdate(update transformers.Update, findings *rehearsal.Findings) plannedUpdate {
+func (p *planner) planUpdate(update specfile.Update, findings *rehearsal.Findings) plannedUpdate {
 	name := updateName{Prefix: show.NewPrefix(update.Prefix), From: update.From, To: update.To}
 	if update.Renames {
 		name.Rename = new(show.Text(update.Rename))

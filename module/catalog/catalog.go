@@ -12,7 +12,7 @@ import (
 	"slices"
 
 	"kvolve/module/text"
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 // Limits that keep a catalog small enough to copy in an instant.
@@ -36,7 +36,7 @@ type Rule struct {
 	Compatible     bool
 	Fingerprint    Digest
 	// Steps and Plugins are forgotten once no key can need them.
-	Steps   []transformers.Step
+	Steps   []specfile.Step
 	Plugins map[string]Digest
 }
 

@@ -8,11 +8,11 @@ import (
 	"strings"
 	"testing"
 
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 func apply(c *Catalog, spec string, down bool) (*Catalog, error) {
-	parsed, err := transformers.Parse([]byte("updates: [" + spec + "]"))
+	parsed, err := specfile.Parse([]byte("updates: [" + spec + "]"))
 	if err != nil {
 		return c, err
 	}

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"kvolve/module/wire"
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 // The encoding, in package wire's numbers and texts. It is part of the
@@ -58,7 +58,7 @@ func (e *Epoch) state() (bits int) {
 
 func (r *Rule) texts() []*string { return []*string{&r.Prefix, &r.Target, &r.From, &r.To} }
 
-func stepTexts(s *transformers.Step) []*string {
+func stepTexts(s *specfile.Step) []*string {
 	return []*string{&s.JQ, &s.JSON, &s.Plugin, &s.Func, &s.Match, &s.Type, &s.As}
 }
 
@@ -120,7 +120,7 @@ func Decode(encoded []byte) (*Catalog, error) {
 
 func (e *Epoch) reverses(undone *Epoch) bool {
 	return undone.Undoes == 0 && !slices.ContainsFunc(undone.Rules, func(r *Rule) bool {
-		return e.ruleOf(transformers.Update{Prefix: r.Target, From: r.To, To: r.From}) == nil
+		return e.ruleOf(specfile.Update{Prefix: r.Target, From: r.To, To: r.From}) == nil
 	})
 }
 
@@ -131,7 +131,7 @@ func decodeRule(r *wire.Reader) *Rule {
 	}
 	rule.Compatible, rule.Fingerprint = r.Bool(), decodeDigest(r)
 	for n := r.Count(); n > 0 && r.More(); n-- {
-		var step transformers.Step
+		var step specfile.Step
 		for _, field := range stepTexts(&step) {
 			*field = r.Text()
 		}

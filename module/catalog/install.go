@@ -6,12 +6,12 @@ import (
 	"slices"
 
 	"kvolve/module/text"
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 // Request is what KVOLVE.UPDATE asks for.
 type Request struct {
-	Spec *transformers.Spec
+	Spec *specfile.Spec
 	// Plugins are files by name. The new catalog keeps those that it needs.
 	Plugins       map[string][]byte
 	Replace, Down bool
@@ -40,16 +40,16 @@ func (c *Catalog) Apply(request Request) (*Catalog, error) {
 	return next, nil
 }
 
-func refuse(update transformers.Update, hint, format string, args ...any) error {
-	return &transformers.SpecError{Line: update.Line, Msg: fmt.Sprintf(format, args...), Hint: hint}
+func refuse(update specfile.Update, hint, format string, args ...any) error {
+	return &specfile.Error{Line: update.Line, Msg: fmt.Sprintf(format, args...), Hint: hint}
 }
 
-func (r *Rule) isFor(update transformers.Update) bool {
+func (r *Rule) isFor(update specfile.Update) bool {
 	return r.Prefix == update.Prefix && r.From == update.From && r.To == update.To
 }
 
 // liveRule finds the installed update with the same prefix and versions, or nil.
-func (c *Catalog) liveRule(update transformers.Update) *Rule {
+func (c *Catalog) liveRule(update specfile.Update) *Rule {
 	for _, rule := range c.Rules {
 		if rule.Epoch.Live() && rule.isFor(update) {
 			return rule
@@ -65,7 +65,7 @@ func (c *Catalog) counterpart(rule *Rule) *Rule {
 
 func (c *Catalog) install(next *Catalog, request Request) (changed bool, err error) {
 	updates := request.Spec.Updates
-	if !request.Replace && !slices.ContainsFunc(updates, func(u transformers.Update) bool { return c.liveRule(u) != nil }) {
+	if !request.Replace && !slices.ContainsFunc(updates, func(u specfile.Update) bool { return c.liveRule(u) != nil }) {
 		return true, c.addEpoch(next, request)
 	}
 	for _, update := range updates {
@@ -88,7 +88,7 @@ func (c *Catalog) install(next *Catalog, request Request) (changed bool, err err
 	return changed, nil
 }
 
-func (r *Rule) checkNames(update transformers.Update) error {
+func (r *Rule) checkNames(update specfile.Update) error {
 	if r.Target != update.Target() || r.Compatible != update.Compatible {
 		return refuse(update, "REPLACE changes only steps, so restore the spec, or roll the original back with DOWN",
 			"the update of %s is installed with another value of rename or compatible", r)
@@ -97,8 +97,8 @@ func (r *Rule) checkNames(update transformers.Update) error {
 }
 
 // reinstall handles a rule that is sent again. c is a draft.
-func (c *Catalog) reinstall(rule *Rule, update transformers.Update, steps []transformers.Step, request Request) (replaced bool, err error) {
-	sameSteps := rule.Fingerprint == transformers.Fingerprint(steps)
+func (c *Catalog) reinstall(rule *Rule, update specfile.Update, steps []specfile.Step, request Request) (replaced bool, err error) {
+	sameSteps := rule.Fingerprint == specfile.Fingerprint(steps)
 	switch {
 	case rule.Epoch.Pending() && request.Replace:
 		return true, c.setSteps(c.counterpart(rule), steps, request.Plugins)
@@ -119,15 +119,15 @@ func (c *Catalog) reinstall(rule *Rule, update transformers.Update, steps []tran
 }
 
 // setSteps gives a rule of the draft c its steps.
-func (c *Catalog) setSteps(rule *Rule, steps []transformers.Step, plugins map[string][]byte) error {
-	rule.Steps, rule.Fingerprint, rule.Plugins = steps, transformers.Fingerprint(steps), map[string]Digest{}
+func (c *Catalog) setSteps(rule *Rule, steps []specfile.Step, plugins map[string][]byte) error {
+	rule.Steps, rule.Fingerprint, rule.Plugins = steps, specfile.Fingerprint(steps), map[string]Digest{}
 	for _, step := range steps {
 		if _, known := rule.Plugins[step.Plugin]; known || step.Plugin == "" {
 			continue
 		}
 		image, sent := plugins[step.Plugin]
 		if !sent {
-			return &transformers.SpecError{Line: step.Line, Msg: fmt.Sprintf("the plugin %s was not sent", text.Quote(step.Plugin)),
+			return &specfile.Error{Line: step.Line, Msg: fmt.Sprintf("the plugin %s was not sent", text.Quote(step.Plugin)),
 				Hint: "add PLUGIN with that name and the file's bytes, or use `kvolve apply`"}
 		}
 		rule.Plugins[step.Plugin] = sha256.Sum256(image)
@@ -152,7 +152,7 @@ func (c *Catalog) addEpoch(next *Catalog, request Request) error {
 	return nil
 }
 
-func (c *Catalog) checkVersions(update transformers.Update, all []transformers.Update) error {
+func (c *Catalog) checkVersions(update specfile.Update, all []specfile.Update) error {
 	prefix, target := text.Quote(update.Prefix), text.Quote(update.Target())
 	switch version := c.Version(update.Prefix); {
 	case version.Retired:
@@ -174,7 +174,7 @@ func (c *Catalog) checkVersions(update transformers.Update, all []transformers.U
 
 // otherVersionOfTarget returns the version that other keys under the update's
 // target will have. That is the update's own if nothing says otherwise.
-func (c *Catalog) otherVersionOfTarget(update transformers.Update, all []transformers.Update) string {
+func (c *Catalog) otherVersionOfTarget(update specfile.Update, all []specfile.Update) string {
 	current, named := c.versions[update.Target()]
 	for _, other := range all {
 		if other.Target() == update.Target() && other.To != update.To {

@@ -4,36 +4,36 @@ import (
 	"slices"
 
 	"kvolve/module/text"
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 // epochOf finds the latest epoch that installed exactly these updates, or nil.
-func (c *Catalog) epochOf(updates []transformers.Update) *Epoch {
+func (c *Catalog) epochOf(updates []specfile.Update) *Epoch {
 	for _, epoch := range slices.Backward(c.Epochs) {
 		if epoch.Undoes == 0 && len(epoch.Rules) == len(updates) &&
-			!slices.ContainsFunc(updates, func(u transformers.Update) bool { return epoch.ruleOf(u) == nil }) {
+			!slices.ContainsFunc(updates, func(u specfile.Update) bool { return epoch.ruleOf(u) == nil }) {
 			return epoch
 		}
 	}
 	return nil
 }
 
-func (e *Epoch) ruleOf(update transformers.Update) *Rule {
+func (e *Epoch) ruleOf(update specfile.Update) *Rule {
 	if i := slices.IndexFunc(e.Rules, func(r *Rule) bool { return r.isFor(update) }); i >= 0 {
 		return e.Rules[i]
 	}
 	return nil
 }
 
-func reverse(update transformers.Update) transformers.Update {
-	return transformers.Update{
+func reverse(update specfile.Update) specfile.Update {
+	return specfile.Update{
 		Prefix: update.Target(), Renames: update.Renames, Rename: update.Prefix,
 		From: update.To, To: update.From, Line: update.Line,
 	}
 }
 
 // CheckReversible returns why DOWN would refuse a spec wherever it is installed, or nil.
-func CheckReversible(spec *transformers.Spec) error {
+func CheckReversible(spec *specfile.Spec) error {
 	targets := map[string]bool{}
 	for _, update := range spec.Updates {
 		if len(update.Up) > 0 && update.Down == nil {
@@ -88,7 +88,7 @@ func (c *Catalog) addRollback(next *Catalog, epoch *Epoch, request Request) erro
 	rollback := &Epoch{InstalledAt: request.Now, Undoes: epoch.Number}
 	for _, update := range request.Spec.Updates {
 		installed := epoch.ruleOf(update)
-		if installed.Fingerprint != transformers.Fingerprint(update.Up) && (!request.Sharded || !epoch.Settled) {
+		if installed.Fingerprint != specfile.Fingerprint(update.Up) && (!request.Sharded || !epoch.Settled) {
 			return refuse(update, "DOWN needs up as it was installed, or last swapped with REPLACE",
 				"the update of %s is installed with other up steps", installed)
 		}

@@ -9,7 +9,7 @@ import (
 	"kvolve/cgo"
 	"kvolve/module/slot"
 	"kvolve/module/text"
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 // lostAdminCategory finds a user such as "+@all -@admin" on Redis 7.0, where a
@@ -20,7 +20,7 @@ func lostAdminCategory(user cgo.User) bool {
 }
 
 // refusePrefixes keeps an update from changing keys that its user could not.
-func refusePrefixes(user cgo.User, spec *transformers.Spec) cgo.Reply {
+func refusePrefixes(user cgo.User, spec *specfile.Spec) cgo.Reply {
 	for _, update := range spec.Updates {
 		for _, prefix := range []string{update.Prefix, update.Target()} {
 			// Only a pattern that covers the whole prefix lets a random name through.
@@ -35,7 +35,7 @@ func refusePrefixes(user cgo.User, spec *transformers.Spec) cgo.Reply {
 // slotSampleBuckets bounds the look at real keys, so that installing stays instant.
 const slotSampleBuckets = 1024
 
-func refuseSlotChanges(call cgo.Call, spec *transformers.Spec) error {
+func refuseSlotChanges(call cgo.Call, spec *specfile.Spec) error {
 	if !cgo.InCluster() {
 		return nil
 	}
@@ -48,7 +48,7 @@ func refuseSlotChanges(call cgo.Call, spec *transformers.Spec) error {
 				!slot.Same(name, update.Target()+name[len(update.Prefix):])
 		}
 		if update.Renames && (slot.RenameMoves(update.Prefix, update.Target()) || slices.ContainsFunc(sample, moves)) {
-			return &transformers.SpecError{
+			return &specfile.Error{
 				Line: update.Line,
 				Msg:  fmt.Sprintf("renaming %s to %s would move keys to another cluster slot", text.Quote(update.Prefix), text.Quote(update.Target())),
 				Hint: "in a cluster, each renamed key needs a {hash tag} that the rename keeps",
@@ -59,7 +59,7 @@ func refuseSlotChanges(call cgo.Call, spec *transformers.Spec) error {
 }
 
 // takerOf returns the longest of the spec's prefixes that a name has.
-func takerOf(spec *transformers.Spec, name string) (prefix string) {
+func takerOf(spec *specfile.Spec, name string) (prefix string) {
 	for _, update := range spec.Updates {
 		if strings.HasPrefix(name, update.Prefix) && len(update.Prefix) > len(prefix) {
 			prefix = update.Prefix

@@ -13,7 +13,9 @@ import (
 	"kvolve/module/clients"
 	"kvolve/module/record"
 	"kvolve/module/text"
-	"kvolve/transformers"
+	"kvolve/transformers/pluginload"
+	"kvolve/transformers/specfile"
+	"kvolve/transformers/steps"
 )
 
 type updateOptions struct {
@@ -42,7 +44,7 @@ func parseUpdate(args []string) (options updateOptions, err error) {
 			rest = rest[2:]
 		}
 	}
-	if options.Spec, err = transformers.Parse([]byte(args[1])); err != nil {
+	if options.Spec, err = specfile.Parse([]byte(args[1])); err != nil {
 		return options, err
 	}
 	for _, file := range slices.Sorted(maps.Keys(options.Plugins)) {
@@ -132,7 +134,7 @@ func (h Handlers) explain(call cgo.Call, next *catalog.Catalog) cgo.Reply {
 
 // validate does the checks that need plugins, time or the server's keys.
 func (h Handlers) validate(call cgo.Call, request catalog.Request) error {
-	plugins := func(file string) (*transformers.Plugin, error) {
+	plugins := func(file string) (*pluginload.Plugin, error) {
 		if image, sent := request.Plugins[file]; sent {
 			return h.Engine.OpenPlugin(image)
 		}
@@ -140,19 +142,19 @@ func (h Handlers) validate(call cgo.Call, request catalog.Request) error {
 	}
 	for _, update := range request.Spec.Updates {
 		if !request.Down {
-			if _, err := transformers.Compile(update.Up, plugins); err != nil {
+			if _, err := steps.Compile(update.Up, plugins); err != nil {
 				return err
 			}
 		}
 		// A plugin that only the down steps need may be kept until a rollback.
-		if _, err := transformers.Compile(update.Down, plugins); err != nil && !errors.Is(err, errNotSent) {
+		if _, err := steps.Compile(update.Down, plugins); err != nil && !errors.Is(err, errNotSent) {
 			return err
 		}
 	}
 	if request.Down {
 		return nil
 	}
-	if err := request.Spec.CheckExamples(plugins, h.Engine.Limits()); err != nil || request.Replace {
+	if err := steps.CheckExamples(request.Spec, plugins, h.Engine.Limits()); err != nil || request.Replace {
 		return err
 	}
 	return refuseSlotChanges(call, request.Spec)

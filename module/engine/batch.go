@@ -3,7 +3,7 @@ package engine
 import (
 	"time"
 
-	"kvolve/transformers"
+	"kvolve/transformers/steps"
 )
 
 // batchBytes bounds what is read ahead of running the steps.
@@ -13,7 +13,7 @@ const batchBytes = 64 << 10
 // until the time is up. It takes at least one, and returns the rest.
 func (k *Keyspace) MigrateSome(names []string, until time.Time) (rest []string) {
 	var batch []batched
-	var jobs []*transformers.Job
+	var jobs []*steps.Job
 	taken, size := 0, int64(0)
 	for ; taken < len(names) && size < batchBytes; taken++ {
 		key, _ := k.stored(names[taken])
@@ -38,7 +38,7 @@ func (k *Keyspace) MigrateSome(names []string, until time.Time) (rest []string) 
 			}
 		}
 	}
-	finished := transformers.Run(jobs, k.engine.Limits(), until)
+	finished := steps.Run(jobs, k.engine.Limits(), until)
 	for _, entry := range batch {
 		if entry.runs {
 			if finished--; finished < 0 {

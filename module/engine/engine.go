@@ -14,7 +14,7 @@ import (
 	"kvolve/module/catalog"
 	"kvolve/module/record"
 	"kvolve/module/snapshot"
-	"kvolve/transformers"
+	"kvolve/transformers/steps"
 )
 
 // Engine is the module's state. There is one, because the tags are global.
@@ -23,7 +23,7 @@ type Engine struct {
 	OnChange func(cgo.Context, record.Kind)
 
 	catalog   *catalog.Catalog
-	pipelines map[*catalog.Rule]*transformers.Pipeline
+	pipelines map[*catalog.Rule]*steps.Pipeline
 	// migrated has the total first, then a count for each rule by its ID.
 	migrated []uint64
 	failures failures
@@ -50,8 +50,8 @@ func (e *Engine) Catalog() *catalog.Catalog { return e.catalog }
 func (e *Engine) Settings() cgo.Settings { return e.settings }
 
 // Limits returns the limits for one key.
-func (e *Engine) Limits() transformers.Limits {
-	return transformers.Limits{Timeout: e.settings.TransformTimeout, MaxValueBytes: e.settings.MaxValueBytes}
+func (e *Engine) Limits() steps.Limits {
+	return steps.Limits{Timeout: e.settings.TransformTimeout, MaxValueBytes: e.settings.MaxValueBytes}
 }
 
 // ReadSettings takes in changed settings, and reports whether failed keys get another try.
@@ -83,7 +83,7 @@ func (e *Engine) count(rules []int) {
 
 // adopt makes a catalog the current one, here and in C, and returns the record of that.
 func (e *Engine) adopt(kind record.Kind, next *catalog.Catalog) (encoded []byte) {
-	e.catalog, e.pipelines = next, map[*catalog.Rule]*transformers.Pipeline{}
+	e.catalog, e.pipelines = next, map[*catalog.Rule]*steps.Pipeline{}
 	e.migrated = cgo.Counters(1 + len(next.Rules))
 	head := record.Start(kind)
 	encoded = next.Append(head)

@@ -10,13 +10,14 @@ import (
 	"kvolve/cgo"
 	"kvolve/module/catalog"
 	"kvolve/module/record"
-	"kvolve/transformers"
+	"kvolve/transformers/steps"
+	"kvolve/transformers/values"
 )
 
 // evaluate works out what becomes of one key's value. It writes nothing.
 func (k *Keyspace) evaluate(key *staleKey) {
 	if k.prepare(key) {
-		transformers.Run([]*transformers.Job{&key.job}, k.engine.Limits(), time.Time{})
+		steps.Run([]*steps.Job{&key.job}, k.engine.Limits(), time.Time{})
 		key.conclude()
 	}
 }
@@ -27,15 +28,15 @@ func (k *Keyspace) prepare(key *staleKey) bool {
 		key.failure = known
 		return false
 	}
-	key.job = transformers.Job{Kind: key.kind(), ExpireAt: key.info.ExpireAt}
+	key.job = steps.Job{Kind: key.kind(), ExpireAt: key.info.ExpireAt}
 	if !k.anyHop(key, touches) {
 		return false
 	}
 	for _, hop := range key.path.Hops {
 		key.job.Stages = append(key.job.Stages,
-			transformers.Stage{Pipeline: k.engine.pipeline(hop.Rule), Key: hop.Key, InstalledAt: hop.Rule.Epoch.InstalledAt})
+			steps.Stage{Pipeline: k.engine.pipeline(hop.Rule), Key: hop.Key, InstalledAt: hop.Rule.Epoch.InstalledAt})
 	}
-	if key.kind() != transformers.KindOther && k.anyHop(key, readsValue) {
+	if key.kind() != values.KindOther && k.anyHop(key, readsValue) {
 		k.read(key)
 		key.job.Value = key.before
 	}
@@ -58,7 +59,7 @@ func (k *Keyspace) read(key *staleKey) {
 	if key.info.Type == cgo.StringType {
 		var value []byte
 		value, fits = k.db.ReadString(key.name, limit)
-		key.before = transformers.String(value)
+		key.before = values.String(value)
 	} else {
 		var items []string
 		if items, fits = k.db.ReadItems(key.name, limit); fits {
@@ -74,40 +75,40 @@ func (k *Keyspace) read(key *staleKey) {
 }
 
 // container orders sets and sorted sets, so that a step gets the same value on every node.
-func container(kind transformers.Kind, items []string) transformers.Value {
+func container(kind values.Kind, items []string) values.Value {
 	switch kind {
-	case transformers.KindHash:
-		hash := make(transformers.Hash, len(items)/2)
+	case values.KindHash:
+		hash := make(values.Hash, len(items)/2)
 		for i := range hash {
-			hash[i] = transformers.Field{Name: items[2*i], Value: items[2*i+1]}
+			hash[i] = values.Field{Name: items[2*i], Value: items[2*i+1]}
 		}
 		return hash
-	case transformers.KindZSet:
-		zset := make(transformers.ZSet, len(items)/2)
+	case values.KindZSet:
+		zset := make(values.ZSet, len(items)/2)
 		for i := range zset {
 			// The server has just printed it.
 			score, _ := strconv.ParseFloat(items[2*i+1], 64)
-			zset[i] = transformers.Member{Name: items[2*i], Score: score}
+			zset[i] = values.Member{Name: items[2*i], Score: score}
 		}
-		slices.SortFunc(zset, transformers.Member.Compare)
+		slices.SortFunc(zset, values.Member.Compare)
 		return zset
-	case transformers.KindSet:
+	case values.KindSet:
 		slices.Sort(items)
-		return transformers.Set(items)
+		return values.Set(items)
 	}
-	return transformers.List(items)
+	return values.List(items)
 }
 
 // readFieldExpiry also leaves out the fields that have expired.
 func (k *Keyspace) readFieldExpiry(key *staleKey) {
 	const gone = -2
-	hash := key.before.(transformers.Hash)
+	hash := key.before.(values.Hash)
 	args := []string{"hpexpiretime", key.name, "fields", strconv.Itoa(len(hash))}
 	for _, field := range hash {
 		args = append(args, field.Name)
 	}
 	key.fieldExpiry = map[string]int64{}
-	var live transformers.Hash
+	var live values.Hash
 	if len(hash) > 0 {
 		reply := k.db.Run(cgo.Local, args...)
 		k.db.RestoreInfo(key.name, key.info)
@@ -146,7 +147,7 @@ func (s *staleKey) move() record.Move {
 	}
 	switch {
 	case move.Dropped:
-	case !transformers.Equal(s.before, s.job.Value):
+	case !values.Equal(s.before, s.job.Value):
 		move.Value, move.ExpireAt, move.FieldExpiry = s.job.Value, s.job.ExpireAt, s.fieldExpiry
 	case s.job.ExpireAt != s.info.ExpireAt:
 		move.ExpireAt = s.job.ExpireAt

@@ -8,7 +8,8 @@ import (
 	"kvolve/module/catalog"
 	"kvolve/module/record"
 	"kvolve/module/slot"
-	"kvolve/transformers"
+	"kvolve/transformers/steps"
+	"kvolve/transformers/values"
 )
 
 // Keyspace is one database, for the length of one command.
@@ -55,8 +56,8 @@ type staleKey struct {
 	path catalog.Path
 
 	// What follows is known once the key has been evaluated.
-	job         transformers.Job
-	before      transformers.Value
+	job         steps.Job
+	before      values.Value
 	fieldExpiry map[string]int64
 	failure     *Failure
 }
@@ -66,20 +67,20 @@ func (s *staleKey) leaves() bool { return s.path.Final != s.name }
 // vacates reports whether the evaluated key gives up its name.
 func (s *staleKey) vacates() bool { return s.failure == nil && (s.job.Dropped || s.leaves()) }
 
-func (s *staleKey) kind() transformers.Kind {
+func (s *staleKey) kind() values.Kind {
 	switch s.info.Type {
 	case cgo.StringType:
-		return transformers.KindString
+		return values.KindString
 	case cgo.HashType:
-		return transformers.KindHash
+		return values.KindHash
 	case cgo.ListType:
-		return transformers.KindList
+		return values.KindList
 	case cgo.SetType:
-		return transformers.KindSet
+		return values.KindSet
 	case cgo.ZSetType:
-		return transformers.KindZSet
+		return values.KindZSet
 	}
-	return transformers.KindOther
+	return values.KindOther
 }
 
 // stored looks at the key that is stored under a name. stale is nil if that is current or missing.
@@ -142,13 +143,13 @@ func (k *Keyspace) vanishes(key *staleKey) bool {
 }
 
 // stepTest asks a rule's steps about a key.
-type stepTest func(steps *transformers.Pipeline, name string, kind transformers.Kind) bool
+type stepTest func(steps *steps.Pipeline, name string, kind values.Kind) bool
 
 var (
-	readsValue stepTest = (*transformers.Pipeline).ReadsValue
-	touches    stepTest = (*transformers.Pipeline).Touches
-	mayDelete  stepTest = (*transformers.Pipeline).MayDelete
-	usesDrop   stepTest = func(steps *transformers.Pipeline, name string, _ transformers.Kind) bool { return steps.UsesDrop(name) }
+	readsValue stepTest = (*steps.Pipeline).ReadsValue
+	touches    stepTest = (*steps.Pipeline).Touches
+	mayDelete  stepTest = (*steps.Pipeline).MayDelete
+	usesDrop   stepTest = func(steps *steps.Pipeline, name string, _ values.Kind) bool { return steps.UsesDrop(name) }
 )
 
 // anyHop reports whether test holds for some rule on the key's way.

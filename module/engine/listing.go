@@ -5,7 +5,8 @@ import (
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
-	"kvolve/transformers"
+	"kvolve/transformers/steps"
+	"kvolve/transformers/values"
 )
 
 // Listed is how KEYS, SCAN and RANDOMKEY show a stored key.
@@ -72,7 +73,7 @@ func (k *Keyspace) listStale(key *staleKey, withType bool, listed *Listed) {
 		}
 		if other.failure != nil {
 			// Once its step is mended, it makes way for the keys behind it.
-			other.failure, other.job = nil, transformers.Job{}
+			other.failure, other.job = nil, steps.Job{}
 		}
 	})
 	if key.failure != nil {
@@ -85,7 +86,7 @@ func (k *Keyspace) listStale(key *staleKey, withType bool, listed *Listed) {
 }
 
 func (k *Keyspace) typeOf(name string) string {
-	if kind := (&staleKey{info: k.db.Info(name)}).kind(); kind != transformers.KindOther {
+	if kind := (&staleKey{info: k.db.Info(name)}).kind(); kind != values.KindOther {
 		return kind.String()
 	}
 	return cgo.Text(k.db.Run(cgo.Local, "type", name))

@@ -6,28 +6,29 @@ import (
 	"kvolve/cgo"
 	"kvolve/module/catalog"
 	"kvolve/module/text"
-	"kvolve/transformers"
+	"kvolve/transformers/pluginload"
+	"kvolve/transformers/steps"
 )
 
 // ErrPluginsOff is the cause wherever a plugin is needed but may not load.
 var ErrPluginsOff = errors.New("plugins are off; start the server with 'kvolve.enable-plugins yes'")
 
 // OpenPlugin loads a plugin, if the settings allow that.
-func (e *Engine) OpenPlugin(image []byte) (*transformers.Plugin, error) {
+func (e *Engine) OpenPlugin(image []byte) (*pluginload.Plugin, error) {
 	if !e.settings.EnablePlugins {
 		return nil, ErrPluginsOff
 	}
-	return transformers.OpenPlugin(image)
+	return pluginload.Open(image)
 }
 
 // pipeline compiles a rule's steps on first use, so that replaying a long AOF
 // loads no plugin. A step that no longer loads fails only the keys that it takes.
-func (e *Engine) pipeline(rule *catalog.Rule) *transformers.Pipeline {
+func (e *Engine) pipeline(rule *catalog.Rule) *steps.Pipeline {
 	pipeline := e.pipelines[rule]
 	if pipeline != nil {
 		return pipeline
 	}
-	pipeline, err := transformers.CompileLeniently(rule.Steps, func(file string) (*transformers.Plugin, error) {
+	pipeline, err := steps.CompileLeniently(rule.Steps, func(file string) (*pluginload.Plugin, error) {
 		return e.OpenPlugin(e.catalog.Plugins[rule.Plugins[file]])
 	})
 	if err != nil {

@@ -2,7 +2,7 @@ package engine
 
 import (
 	"kvolve/cgo"
-	"kvolve/transformers"
+	"kvolve/transformers/values"
 )
 
 // View shows migrated keys where they cannot be migrated: on a replica, or on
@@ -117,7 +117,7 @@ func (v *View) Gather(beside string, bySuffix map[string]string) (prefix string)
 	prefix = v.keyspace.engine.scratchName(beside)
 	for suffix, value := range bySuffix {
 		v.copies = append(v.copies, prefix+suffix)
-		v.keyspace.db.WriteString(prefix+suffix, transformers.String(value), cgo.KeyInfo{})
+		v.keyspace.db.WriteString(prefix+suffix, values.String(value), cgo.KeyInfo{})
 	}
 	return prefix
 }

@@ -12,7 +12,7 @@ import (
 	"kvolve/cgo"
 	"kvolve/module/record"
 	"kvolve/module/slot"
-	"kvolve/transformers"
+	"kvolve/transformers/values"
 )
 
 // Moving reports whether a key is halfway through being written.
@@ -89,21 +89,21 @@ func rename(db cgo.DB, from, to string, info cgo.KeyInfo) error {
 
 // write replaces a key. If it fails, a key that existed is as it was, and
 // otherwise the caller must delete the name.
-func write(db cgo.DB, name string, value transformers.Value, fieldExpiry map[string]int64, info cgo.KeyInfo) error {
+func write(db cgo.DB, name string, value values.Value, fieldExpiry map[string]int64, info cgo.KeyInfo) error {
 	switch value := value.(type) {
-	case transformers.String:
+	case values.String:
 		db.WriteString(name, value, info)
-	case transformers.Set:
+	case values.Set:
 		return writeSet(db, name, value, info)
-	case transformers.Hash:
+	case values.Hash:
 		return writeHash(db, name, value, fieldExpiry, info)
-	case transformers.List:
+	case values.List:
 		w := db.Replace(name)
 		for _, element := range value {
 			w.Push(element)
 		}
 		w.Finish(info)
-	case transformers.ZSet:
+	case values.ZSet:
 		w := db.Replace(name)
 		for _, member := range value {
 			w.AddMember(member.Name, member.Score)
@@ -113,7 +113,7 @@ func write(db cgo.DB, name string, value transformers.Value, fieldExpiry map[str
 	return nil
 }
 
-func writeHash(db cgo.DB, name string, hash transformers.Hash, fieldExpiry map[string]int64, info cgo.KeyInfo) error {
+func writeHash(db cgo.DB, name string, hash values.Hash, fieldExpiry map[string]int64, info cgo.KeyInfo) error {
 	w := db.Replace(name)
 	for _, field := range hash {
 		w.SetField(field.Name, field.Value)
@@ -137,7 +137,7 @@ func writeHash(db cgo.DB, name string, hash transformers.Hash, fieldExpiry map[s
 
 // writeSet uses RESTORE, because the module API cannot write a set, and only
 // RESTORE replaces one in a single command that a cluster node may refuse.
-func writeSet(db cgo.DB, name string, set transformers.Set, info cgo.KeyInfo) error {
+func writeSet(db cgo.DB, name string, set values.Set, info cgo.KeyInfo) error {
 	if cgo.InCluster() && db.Info(name).Type == cgo.Missing {
 		db.WriteString(name, nil, cgo.KeyInfo{})
 	}
@@ -151,7 +151,7 @@ func writeSet(db cgo.DB, name string, set transformers.Set, info cgo.KeyInfo) er
 var jonesTable = sync.OnceValue(func() *crc64.Table { return crc64.MakeTable(0x95ac9329ac4bc9b5) })
 
 // dumpSet returns a set as DUMP would, in a form that every server reads.
-func dumpSet(set transformers.Set) []byte {
+func dumpSet(set values.Set) []byte {
 	const setType, rdbVersion, length32 = 2, 9, 0x80
 	dump := append(make([]byte, 0, int(set.Size())+5*len(set)+16), setType, length32)
 	dump = binary.BigEndian.AppendUint32(dump, uint32(len(set)))

@@ -8,7 +8,7 @@ import (
 
 	"kvolve/cgo"
 	"kvolve/module/engine"
-	"kvolve/transformers"
+	"kvolve/transformers/glob"
 )
 
 // lister turns stored names into the names that a client sees.
@@ -25,7 +25,7 @@ func newLister(in invocation, k *engine.Keyspace) *lister {
 }
 
 func (l *lister) matches(name string) bool {
-	return l.pattern == "*" || transformers.MatchGlob(l.pattern, name)
+	return l.pattern == "*" || glob.Match(l.pattern, name)
 }
 
 func (l *lister) show(stored []string) (shown []string) {

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"kvolve/module/wire"
-	"kvolve/transformers"
+	"kvolve/transformers/values"
 )
 
 // Move is the whole effect of migrating one key.
@@ -12,7 +12,7 @@ type Move struct {
 	From, To string
 	Dropped  bool
 	// Value is nil if it stays as it is.
-	Value transformers.Value
+	Value values.Value
 	// ExpireAt is in Unix ms. 0 means never with a Value, and unchanged without.
 	ExpireAt int64
 	// FieldExpiry has the fields of a hash Value that expire.
@@ -49,21 +49,21 @@ func (m *Move) encodeValue(w *wire.Writer) {
 	switch value := m.Value.(type) {
 	case nil:
 		w.Int(unchanged)
-	case transformers.String:
+	case values.String:
 		w.Int(stringValue)
 		w.Blob(value)
-	case transformers.Hash:
-		encodeItems(w, hashValue, value, func(field transformers.Field) {
+	case values.Hash:
+		encodeItems(w, hashValue, value, func(field values.Field) {
 			w.Text(field.Name)
 			w.Text(field.Value)
 			w.Uint(uint64(m.FieldExpiry[field.Name]))
 		})
-	case transformers.List:
+	case values.List:
 		encodeItems(w, listValue, value, w.Text)
-	case transformers.Set:
+	case values.Set:
 		encodeItems(w, setValue, value, w.Text)
-	case transformers.ZSet:
-		encodeItems(w, zsetValue, value, func(member transformers.Member) {
+	case values.ZSet:
+		encodeItems(w, zsetValue, value, func(member values.Member) {
 			w.Text(member.Name)
 			w.Uint(math.Float64bits(member.Score))
 		})
@@ -91,16 +91,16 @@ func decodeMove(r *wire.Reader) Move {
 	m.Rules = decodeItems(r, func() int { return r.Int(math.MaxInt) })
 	switch r.Int(zsetValue) {
 	case stringValue:
-		m.Value = transformers.String(r.Blob())
+		m.Value = values.String(r.Blob())
 	case hashValue:
-		m.Value = transformers.Hash(decodeItems(r, func() transformers.Field { return m.decodeField(r) }))
+		m.Value = values.Hash(decodeItems(r, func() values.Field { return m.decodeField(r) }))
 	case listValue:
-		m.Value = transformers.List(decodeItems(r, r.Text))
+		m.Value = values.List(decodeItems(r, r.Text))
 	case setValue:
-		m.Value = transformers.Set(decodeItems(r, r.Text))
+		m.Value = values.Set(decodeItems(r, r.Text))
 	case zsetValue:
-		m.Value = transformers.ZSet(decodeItems(r, func() transformers.Member {
-			member := transformers.Member{Name: r.Text(), Score: math.Float64frombits(r.Uint())}
+		m.Value = values.ZSet(decodeItems(r, func() values.Member {
+			member := values.Member{Name: r.Text(), Score: math.Float64frombits(r.Uint())}
 			r.Require(!math.IsNaN(member.Score))
 			return member
 		}))
@@ -108,8 +108,8 @@ func decodeMove(r *wire.Reader) Move {
 	return m
 }
 
-func (m *Move) decodeField(r *wire.Reader) transformers.Field {
-	field := transformers.Field{Name: r.Text(), Value: r.Text()}
+func (m *Move) decodeField(r *wire.Reader) values.Field {
+	field := values.Field{Name: r.Text(), Value: r.Text()}
 	if at := r.Millis(); at != 0 {
 		if m.FieldExpiry == nil {
 			m.FieldExpiry = map[string]int64{}

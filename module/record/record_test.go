@@ -5,17 +5,17 @@ import (
 	"strings"
 	"testing"
 
-	"kvolve/transformers"
+	"kvolve/transformers/values"
 )
 
 var moves = []Move{
 	{From: "a\x00", To: "", Rules: []int{1, 300}},
 	{From: "a", To: "b", Dropped: true, Rules: []int{}},
-	{From: "s", To: "s", Value: transformers.String("\xff"), ExpireAt: 4102444800123, Rules: []int{}},
-	{Value: transformers.Hash{{Name: "f", Value: "v"}, {Name: "g"}}, FieldExpiry: map[string]int64{"g": 7}, Rules: []int{}},
-	{Value: transformers.List{"x", "x"}, Rules: []int{}},
-	{Value: transformers.Set{"x"}, Rules: []int{}},
-	{Value: transformers.ZSet{{Name: "m", Score: -0.1}}, Rules: []int{}},
+	{From: "s", To: "s", Value: values.String("\xff"), ExpireAt: 4102444800123, Rules: []int{}},
+	{Value: values.Hash{{Name: "f", Value: "v"}, {Name: "g"}}, FieldExpiry: map[string]int64{"g": 7}, Rules: []int{}},
+	{Value: values.List{"x", "x"}, Rules: []int{}},
+	{Value: values.Set{"x"}, Rules: []int{}},
+	{Value: values.ZSet{{Name: "m", Score: -0.1}}, Rules: []int{}},
 }
 
 func encode(moves []Move) []byte {

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"kvolve/module/catalog"
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 // read seals the chunks with their checksum, so that damage reaches the checks behind it.
@@ -37,7 +37,7 @@ func database(id uint32, floor uint16) []byte {
 }
 
 func head(t testing.TB) [][]byte {
-	spec := &transformers.Spec{Updates: []transformers.Update{{Prefix: "a:", From: "0", To: "1"}}}
+	spec := &specfile.Spec{Updates: []specfile.Update{{Prefix: "a:", From: "0", To: "1"}}}
 	c, err := (&catalog.Catalog{}).Apply(catalog.Request{Spec: spec})
 	if err != nil {
 		t.Fatal(err)

@@ -7,7 +7,7 @@ import (
 
 	"kvolve/cmd/kvolve/internal/remote"
 	"kvolve/cmd/kvolve/internal/show"
-	"kvolve/transformers"
+	"kvolve/transformers/values"
 )
 
 // What the module spends beside the steps, which are timed. These are rough.
@@ -65,18 +65,18 @@ func (p passage) pause() time.Duration {
 	return pause
 }
 
-func transferTime(value transformers.Value) time.Duration {
+func transferTime(value values.Value) time.Duration {
 	var items int
 	switch value := value.(type) {
 	case nil:
 		return 0
-	case transformers.List:
+	case values.List:
 		items = len(value)
-	case transformers.Set:
+	case values.Set:
 		items = len(value)
-	case transformers.Hash:
+	case values.Hash:
 		items = 2 * len(value)
-	case transformers.ZSet:
+	case values.ZSet:
 		items = 2 * len(value)
 	}
 	return time.Duration(items)*itemTime + time.Duration(value.Size())*byteTime
@@ -93,7 +93,7 @@ func (p passage) growth() int64 {
 }
 
 // sizeOf counts a value that was not read as 0, on both sides.
-func sizeOf(value transformers.Value) int64 {
+func sizeOf(value values.Value) int64 {
 	if value == nil {
 		return 0
 	}

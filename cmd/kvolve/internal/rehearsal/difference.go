@@ -7,7 +7,7 @@ import (
 	"unicode/utf8"
 
 	"kvolve/cmd/kvolve/internal/show"
-	"kvolve/transformers"
+	"kvolve/transformers/values"
 )
 
 const (
@@ -30,7 +30,7 @@ type Difference struct {
 }
 
 func (p passage) rewrites() bool {
-	return p.after.Dropped || !transformers.Equal(p.before.Value, p.after.Value)
+	return p.after.Dropped || !values.Equal(p.before.Value, p.after.Value)
 }
 
 func (p passage) changes() bool {
@@ -55,8 +55,8 @@ func (p passage) difference(db int, storedType string) Difference {
 }
 
 // typeName gives a stream or a module's type its own name.
-func typeName(kind transformers.Kind, storedType string) string {
-	if kind == transformers.KindOther {
+func typeName(kind values.Kind, storedType string) string {
+	if kind == values.KindOther {
 		return storedType
 	}
 	return kind.String()
@@ -88,19 +88,19 @@ func (d Difference) Lines() []string {
 }
 
 // lines has one for a string, and one for each element, member or field of anything else.
-func lines(value transformers.Value) (all []string) {
+func lines(value values.Value) (all []string) {
 	switch value := value.(type) {
-	case transformers.String:
+	case values.String:
 		return []string{string(value)}
-	case transformers.List:
+	case values.List:
 		return value
-	case transformers.Set:
+	case values.Set:
 		return value
-	case transformers.Hash:
+	case values.Hash:
 		for _, field := range value {
 			all = append(all, field.Name+": "+field.Value)
 		}
-	case transformers.ZSet:
+	case values.ZSet:
 		for _, member := range value {
 			all = append(all, member.Name+": "+strconv.FormatFloat(member.Score, 'f', -1, 64))
 		}

@@ -5,7 +5,7 @@ import (
 
 	"kvolve/cmd/kvolve/internal/show"
 	"kvolve/module/text"
-	"kvolve/transformers"
+	"kvolve/transformers/steps"
 )
 
 const maxDifferences = 2
@@ -64,6 +64,6 @@ func (f *Findings) addFailure(db int, p passage) {
 	if i := slices.IndexFunc(f.Failures, func(known Failure) bool { return known.cause == cause }); i >= 0 {
 		f.Failures[i].Count++
 	} else if len(f.Failures) < maxCauses {
-		f.Failures = append(f.Failures, Failure{1, show.NewKey(db, p.from), show.Text(text.Line(transformers.Detail(p.after.Err))), cause})
+		f.Failures = append(f.Failures, Failure{1, show.NewKey(db, p.from), show.Text(text.Line(steps.Detail(p.after.Err))), cause})
 	}
 }

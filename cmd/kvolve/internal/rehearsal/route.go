@@ -10,7 +10,10 @@ import (
 	"kvolve/cmd/kvolve/internal/remote"
 	"kvolve/cmd/kvolve/internal/specs"
 	"kvolve/module/catalog"
-	"kvolve/transformers"
+	"kvolve/transformers/pluginload"
+	"kvolve/transformers/specfile"
+	"kvolve/transformers/steps"
+	"kvolve/transformers/values"
 )
 
 // Route is the specs that one primary has yet to install, in order.
@@ -20,7 +23,7 @@ type Route struct {
 	Legs    []*Leg
 
 	start  *catalog.Catalog
-	limits transformers.Limits
+	limits steps.Limits
 }
 
 // Leg is one spec on a route.
@@ -30,7 +33,7 @@ type Leg struct {
 	Before, After *catalog.Catalog
 
 	// pipelines are by the updates' prefixes.
-	pipelines map[string]*transformers.Pipeline
+	pipelines map[string]*steps.Pipeline
 }
 
 // hop is one update that takes a key.
@@ -40,15 +43,15 @@ type hop struct {
 	prefix, from, to string
 }
 
-func (h hop) pipeline() *transformers.Pipeline { return h.leg.pipelines[h.prefix] }
+func (h hop) pipeline() *steps.Pipeline { return h.leg.pipelines[h.prefix] }
 
 // NewRoute starts an empty route at a server's present versions.
 func NewRoute(node *remote.Node, cluster bool, status remote.Status) (*Route, error) {
 	start, err := status.Catalog()
-	timeout := node.Setting("kvolve.transform-timeout-ms", transformers.DefaultTimeout.Milliseconds())
-	limits := transformers.Limits{
+	timeout := node.Setting("kvolve.transform-timeout-ms", steps.DefaultTimeout.Milliseconds())
+	limits := steps.Limits{
 		Timeout:       time.Duration(timeout) * time.Millisecond,
-		MaxValueBytes: node.Setting("kvolve.max-value-bytes", transformers.DefaultMaxValueBytes),
+		MaxValueBytes: node.Setting("kvolve.max-value-bytes", steps.DefaultMaxValueBytes),
 	}
 	return &Route{Node: node, Cluster: cluster, start: start, limits: limits}, err
 }
@@ -61,10 +64,10 @@ func (r *Route) end() *catalog.Catalog {
 }
 
 // NoPlugins is for a route that must run no native code. Its plugin steps fail every key.
-func NoPlugins(string) (*transformers.Plugin, error) { return nil, errors.New("it is not loaded") }
+func NoPlugins(string) (*pluginload.Plugin, error) { return nil, errors.New("it is not loaded") }
 
 // Add appends a spec, unless its versions do not follow from those before it.
-func (r *Route) Add(file *specs.File, open transformers.PluginSource) error {
+func (r *Route) Add(file *specs.File, open pluginload.Source) error {
 	plugins, err := file.Plugins(false)
 	if err != nil {
 		return err
@@ -79,14 +82,14 @@ func (r *Route) AddRollback(file *specs.File) error {
 		return err
 	}
 	// The rebuilt catalog knows the spec without its up steps.
-	known := &transformers.Spec{Updates: slices.Clone(file.Updates)}
+	known := &specfile.Spec{Updates: slices.Clone(file.Updates)}
 	for i := range known.Updates {
 		known.Updates[i].Up = nil
 	}
 	return r.add(file, catalog.Request{Spec: known, Plugins: plugins, Down: true}, NoPlugins)
 }
 
-func (r *Route) add(file *specs.File, request catalog.Request, open transformers.PluginSource) error {
+func (r *Route) add(file *specs.File, request catalog.Request, open pluginload.Source) error {
 	after, err := r.end().Apply(request)
 	if err != nil {
 		return errors.New(remote.Reword(err.Error()))
@@ -94,9 +97,9 @@ func (r *Route) add(file *specs.File, request catalog.Request, open transformers
 	if after == r.end() {
 		return nil
 	}
-	leg := &Leg{File: file, Before: r.end(), After: after, pipelines: map[string]*transformers.Pipeline{}}
+	leg := &Leg{File: file, Before: r.end(), After: after, pipelines: map[string]*steps.Pipeline{}}
 	for _, rule := range after.Epochs[after.Epoch()-1].Rules {
-		leg.pipelines[rule.Prefix], _ = transformers.CompileLeniently(rule.Steps, open)
+		leg.pipelines[rule.Prefix], _ = steps.CompileLeniently(rule.Steps, open)
 	}
 	r.Legs = append(r.Legs, leg)
 	return nil
@@ -116,24 +119,24 @@ func (r *Route) allHops(name string) []hop { return r.hops(name, r.Legs[len(r.Le
 
 // readsValue may go by the key's present type, since only a step that reads it can change that.
 func readsValue(key *remote.Key, hops []hop) bool {
-	return key.Readable() && key.Kind() != transformers.KindOther &&
+	return key.Readable() && key.Kind() != values.KindOther &&
 		slices.ContainsFunc(hops, func(h hop) bool { return h.pipeline().ReadsValue(h.from, key.Kind()) })
 }
 
 // passage is a key's way through one update.
 type passage struct {
 	hop
-	before, after transformers.Job
+	before, after steps.Job
 	took          time.Duration
 }
 
 // run takes a key through its hops, until one fails or deletes it.
 func (r *Route) run(key *remote.Key, hops []hop) (passages []passage) {
-	job := transformers.Job{Kind: key.Kind(), Value: key.Value, ExpireAt: key.ExpireAt}
+	job := steps.Job{Kind: key.Kind(), Value: key.Value, ExpireAt: key.ExpireAt}
 	for _, h := range hops {
 		before, start := job, time.Now()
-		job.Stages = []transformers.Stage{{Pipeline: h.pipeline(), Key: h.from, InstalledAt: start.UnixMilli()}}
-		transformers.Run([]*transformers.Job{&job}, r.limits, time.Time{})
+		job.Stages = []steps.Stage{{Pipeline: h.pipeline(), Key: h.from, InstalledAt: start.UnixMilli()}}
+		steps.Run([]*steps.Job{&job}, r.limits, time.Time{})
 		if passages = append(passages, passage{h, before, job, time.Since(start)}); job.Err != nil || job.Dropped {
 			break
 		}

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"kvolve/module/catalog"
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 // Standing is how far one server has come with a spec, or with its rollback.
@@ -22,7 +22,7 @@ const (
 
 // Standing says where a spec stands, or with down its rollback. It goes by prefixes and
 // versions, and leaves it to the server to notice edited steps.
-func (s Status) Standing(spec *transformers.Spec, down bool) Standing {
+func (s Status) Standing(spec *specfile.Spec, down bool) Standing {
 	events := s.EventsOf(spec, down)
 	switch {
 	case slices.ContainsFunc(events, func(e Event) bool { return e.State != Done }):
@@ -36,7 +36,7 @@ func (s Status) Standing(spec *transformers.Spec, down bool) Standing {
 }
 
 // EventsOf returns what carries out a spec, or with down its rollback, if that is in force.
-func (s Status) EventsOf(spec *transformers.Spec, down bool) (found []Event) {
+func (s Status) EventsOf(spec *specfile.Spec, down bool) (found []Event) {
 	events := s.Events()
 	for _, update := range spec.Updates {
 		for _, e := range slices.Backward(events) {
@@ -56,17 +56,17 @@ func (s Status) EventsOf(spec *transformers.Spec, down bool) (found []Event) {
 // Catalog rebuilds the server's versions. It has no steps and nothing pending, because
 // to a client every key has been through every installed update.
 func (s Status) Catalog() (*catalog.Catalog, error) {
-	var installed []*transformers.Spec
+	var installed []*specfile.Spec
 	var epoch int64
 	for _, e := range s.Events() {
 		if e.Action != Install || e.State == RolledBack {
 			continue
 		}
 		if e.Epoch != epoch {
-			installed, epoch = append(installed, &transformers.Spec{}), e.Epoch
+			installed, epoch = append(installed, &specfile.Spec{}), e.Epoch
 		}
 		spec := installed[len(installed)-1]
-		spec.Updates = append(spec.Updates, transformers.Update{
+		spec.Updates = append(spec.Updates, specfile.Update{
 			Prefix: e.Prefix, From: e.From, To: e.To, Renames: e.Rename != nil, Rename: e.Target(), Compatible: e.Compatible,
 		})
 	}

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/redis/go-redis/v9"
+	"kvolve/transformers/values"
 
-	"kvolve/transformers"
+	"github.com/redis/go-redis/v9"
 )
 
 const notMigrated = "NOTMIGRATED"
@@ -23,7 +23,7 @@ type Key struct {
 	// Memory is the server's estimate, in bytes.
 	Memory int64
 	// Value is nil until it is read.
-	Value transformers.Value
+	Value values.Value
 	// Gone means that the key was deleted or replaced meanwhile, or left with its slot.
 	Gone bool
 	// Stuck means that an installed update has failed on the key.
@@ -31,9 +31,9 @@ type Key struct {
 }
 
 // Kind is the key's type as steps know it.
-func (k *Key) Kind() transformers.Kind {
-	kind := transformers.KindString
-	for kind < transformers.KindOther && kind.String() != k.Type {
+func (k *Key) Kind() values.Kind {
+	kind := values.KindString
+	for kind < values.KindOther && kind.String() != k.Type {
 		kind++
 	}
 	return kind
@@ -112,13 +112,13 @@ type reading struct {
 
 func (r *reading) ask(pipeline redis.Pipeliner) {
 	switch name := r.key.Name; r.key.Kind() {
-	case transformers.KindString:
+	case values.KindString:
 		r.reply = pipeline.Get(background, name)
-	case transformers.KindList:
+	case values.KindList:
 		r.reply = pipeline.LRange(background, name, int64(len(r.items)), int64(len(r.items)+pageSize-1))
-	case transformers.KindHash:
+	case values.KindHash:
 		r.reply = pipeline.HScan(background, name, r.cursor, "", pageSize)
-	case transformers.KindSet:
+	case values.KindSet:
 		r.reply = pipeline.SScan(background, name, r.cursor, "", pageSize)
 	default:
 		r.reply = pipeline.ZScan(background, name, r.cursor, "", pageSize)
@@ -146,35 +146,35 @@ func (r *reading) collect(limit int64) error {
 }
 
 // value drops what a scan repeated, and orders sets and sorted sets as the module does.
-func value(kind transformers.Kind, items []string) transformers.Value {
+func value(kind values.Kind, items []string) values.Value {
 	switch kind {
-	case transformers.KindString:
-		return transformers.String(items[0])
-	case transformers.KindList:
-		return transformers.List(items)
-	case transformers.KindSet:
-		return transformers.Set(slices.Compact(slices.Sorted(slices.Values(items))))
-	case transformers.KindHash:
+	case values.KindString:
+		return values.String(items[0])
+	case values.KindList:
+		return values.List(items)
+	case values.KindSet:
+		return values.Set(slices.Compact(slices.Sorted(slices.Values(items))))
+	case values.KindHash:
 		return hash(items)
 	}
 	return sortedSet(items)
 }
 
-func hash(items []string) (fields transformers.Hash) {
+func hash(items []string) (fields values.Hash) {
 	seen := map[string]bool{}
 	for pair := range slices.Chunk(items, 2) {
 		if !seen[pair[0]] {
-			fields, seen[pair[0]] = append(fields, transformers.Field{Name: pair[0], Value: pair[1]}), true
+			fields, seen[pair[0]] = append(fields, values.Field{Name: pair[0], Value: pair[1]}), true
 		}
 	}
 	return fields
 }
 
-func sortedSet(items []string) transformers.ZSet {
-	members := map[string]transformers.Member{}
+func sortedSet(items []string) values.ZSet {
+	members := map[string]values.Member{}
 	for pair := range slices.Chunk(items, 2) {
 		score, _ := strconv.ParseFloat(pair[1], 64) // The server has just printed it.
-		members[pair[0]] = transformers.Member{Name: pair[0], Score: score}
+		members[pair[0]] = values.Member{Name: pair[0], Score: score}
 	}
-	return slices.SortedFunc(maps.Values(members), transformers.Member.Compare)
+	return slices.SortedFunc(maps.Values(members), values.Member.Compare)
 }

@@ -5,19 +5,19 @@ import (
 	"path/filepath"
 
 	"kvolve/module/catalog"
-	"kvolve/transformers"
+	"kvolve/transformers/pluginload"
 )
 
 // Plugins are the bytes of plugin files, by the names that a spec gives them.
 type Plugins = map[string][]byte
 
-// OpenPlugin loads a plugin into this process. It is a transformers.PluginSource.
-func (f *File) OpenPlugin(name string) (*transformers.Plugin, error) {
+// OpenPlugin loads a plugin into this process. It is a pluginload.Source.
+func (f *File) OpenPlugin(name string) (*pluginload.Plugin, error) {
 	image, err := f.readPlugin(name)
 	if err != nil {
 		return nil, err
 	}
-	return transformers.OpenPlugin(image)
+	return pluginload.Open(image)
 }
 
 func (f *File) readPlugin(name string) ([]byte, error) {

@@ -13,7 +13,8 @@ import (
 	"strconv"
 	"strings"
 
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
+	"kvolve/transformers/steps"
 )
 
 // Extensions are those of the files in a folder that count as specs.
@@ -21,7 +22,7 @@ var Extensions = []string{"yaml", "yml", "json"}
 
 // File is a parsed spec.
 type File struct {
-	*transformers.Spec
+	*specfile.Spec
 	Path   string
 	Source []byte
 }
@@ -78,11 +79,11 @@ func Number(path string) int {
 
 // Read parses one file. Its errors leave out the path.
 func Read(path string) (*File, error) {
-	source, err := readUpTo(path, transformers.MaxSpecBytes)
+	source, err := readUpTo(path, specfile.MaxBytes)
 	if err != nil {
 		return nil, err
 	}
-	spec, err := transformers.Parse(source)
+	spec, err := specfile.Parse(source)
 	if err != nil {
 		return nil, err
 	}
@@ -113,9 +114,9 @@ func (f *File) Blame(err error) error {
 // Check compiles the steps in both directions and runs the examples. That runs the plugins.
 func (f *File) Check() error {
 	for _, update := range f.Updates {
-		if _, err := transformers.Compile(slices.Concat(update.Up, update.Down), f.OpenPlugin); err != nil {
+		if _, err := steps.Compile(slices.Concat(update.Up, update.Down), f.OpenPlugin); err != nil {
 			return err
 		}
 	}
-	return f.CheckExamples(f.OpenPlugin, transformers.Limits{})
+	return steps.CheckExamples(f.Spec, f.OpenPlugin, steps.Limits{})
 }

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"kvolve/module/text"
-	"kvolve/transformers"
+	"kvolve/transformers/specfile"
 )
 
 // Versions is where the specs of a folder leave each prefix that they name.
@@ -38,9 +38,9 @@ func (v Versions) Follow(file *File) (err error) {
 	return err
 }
 
-func (v Versions) admit(update transformers.Update) error {
+func (v Versions) admit(update specfile.Update) error {
 	refuse := func(hint, format string, args ...any) error {
-		return &transformers.SpecError{Line: update.Line, Msg: fmt.Sprintf(format, args...), Hint: hint}
+		return &specfile.Error{Line: update.Line, Msg: fmt.Sprintf(format, args...), Hint: hint}
 	}
 	switch at, known := v[update.Prefix]; {
 	case at.Successor != nil:

@@ -1,9 +1,0 @@
-// Package transformers reads specs and runs their steps on values.
-//
-// It knows nothing of Redis's module API, so the module and the CLI run the same code.
-// [Parse] turns a file into a [Spec], [Compile] turns an update's steps into a [Pipeline],
-// and [Run] takes a batch of keys through their pipelines.
-//
-// Run is called on the server's main thread and replicas repeat its work, so a step must
-// neither end the process nor give two results for one input. Only a plugin can break this.
-package transformers

@@ -1,0 +1,125 @@
+// Package pluginload opens Go plugins from their bytes, and refuses those that would end the process.
+package pluginload
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"plugin"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// Plugin is a loaded Go plugin. Go cannot unload one.
+type Plugin struct {
+	loaded    *plugin.Plugin
+	constants addressRanges
+	// Abandoned counts its calls that timed out and are still running.
+	Abandoned atomic.Int32
+}
+
+// Lookup finds an exported name.
+func (p *Plugin) Lookup(name string) (plugin.Symbol, error) { return p.loaded.Lookup(name) }
+
+// IsConstant reports whether a text is written in the plugin's source, and so quotes no key's value.
+func (p *Plugin) IsConstant(text string) bool { return p.constants.hold(text) }
+
+// Source finds the plugin that a spec names.
+type Source func(file string) (*Plugin, error)
+
+const pluginInitTimeout = 5 * time.Second
+
+type openResult struct {
+	plugin *Plugin
+	err    error
+}
+
+// opened also holds failures, since Go lets a plugin try to start only once.
+var opened = struct {
+	sync.Mutex
+	byDigest map[[sha256.Size]byte]openResult
+}{byDigest: map[[sha256.Size]byte]openResult{}}
+
+// Open loads a plugin from its bytes, which it does not keep. The same bytes give
+// the same plugin.
+func Open(image []byte) (*Plugin, error) {
+	digest := sha256.Sum256(image)
+	opened.Lock()
+	defer opened.Unlock()
+	if result, seen := opened.byDigest[digest]; seen {
+		return result.plugin, result.err
+	}
+	if err := inspectPlugin(image); err != nil {
+		return nil, err
+	}
+	// The system's loader needs a file, and Go's resolves its path, which rules out a memfd.
+	path, err := writeTemporary(image)
+	if err != nil {
+		return nil, fmt.Errorf("cannot write it to a temporary file: %w; set TMPDIR to a writable folder", err)
+	}
+	defer os.Remove(path)
+	result := startPlugin(path)
+	if !errors.Is(result.err, errNotExecutable) {
+		opened.byDigest[digest] = result
+	}
+	return result.plugin, result.err
+}
+
+func writeTemporary(image []byte) (path string, err error) {
+	file, err := os.CreateTemp("", "kvolve-plugin-*.so")
+	if err != nil {
+		return "", err
+	}
+	_, err = file.Write(image)
+	if err = errors.Join(err, file.Close()); err != nil {
+		return "", errors.Join(err, os.Remove(file.Name()))
+	}
+	return file.Name(), nil
+}
+
+// startPlugin runs the plugin's init functions on a goroutine that they may end or hold.
+func startPlugin(path string) openResult {
+	results := make(chan openResult, 1)
+	go func() {
+		result := openResult{err: errors.New("its init called runtime.Goexit; mend that and build it again")}
+		defer func() {
+			if cause := recover(); cause != nil {
+				result.err = fmt.Errorf("its init panicked: %v; mend that and build it again", cause)
+			}
+			results <- result
+		}()
+		loaded, err := plugin.Open(path)
+		if err != nil {
+			result.err = explainOpenError(err)
+			return
+		}
+		result = openResult{plugin: &Plugin{loaded: loaded, constants: readOnlyRanges(filepath.Base(path))}}
+	}()
+	select {
+	case result := <-results:
+		return result
+	case <-time.After(pluginInitTimeout):
+		return openResult{err: fmt.Errorf("its init did not return within %v; mend that and build it again", pluginInitTimeout)}
+	}
+}
+
+var errNotExecutable = errors.New("the temporary folder does not allow executing files; set TMPDIR to one that does")
+
+func explainOpenError(err error) error {
+	_, reason, _ := strings.Cut(err.Error(), "): ")
+	switch {
+	case strings.Contains(reason, "already loaded"):
+		return errors.New("another build of the same package is already loaded, and Go loads a package path only once; " +
+			"build it with `kvolve plugin build`, which gives each build a path of its own")
+	case strings.Contains(reason, "different version of package"):
+		return fmt.Errorf("%s; build it with `kvolve plugin build`, and with the version of that package "+
+			"that KVolve and the plugins loaded since the start use", reason)
+	case strings.Contains(reason, "failed to map segment"):
+		return errNotExecutable
+	}
+	return fmt.Errorf("the system cannot load it: %s; %s on a system like the server's", reason, hintRebuild)
+}

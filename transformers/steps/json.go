@@ -1,0 +1,186 @@
+package steps
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"sync"
+
+	"kvolve/transformers/internal/budget"
+	"kvolve/transformers/internal/fault"
+	"kvolve/transformers/internal/jq"
+	"kvolve/transformers/internal/jsondoc"
+	"kvolve/transformers/values"
+)
+
+// jsonStep runs a program on each JSON document in the value.
+type jsonStep struct {
+	program *jq.Program
+}
+
+func newJSONStep(source string) (*jsonStep, error) {
+	program, err := jq.Compile(source)
+	return &jsonStep{program}, err
+}
+
+func (s *jsonStep) usesDrop() bool { return s.program.UsesDrop() }
+
+func (s *jsonStep) reshapes(values.Kind) bool { return false }
+
+var documents = sync.Pool{New: func() any { return new(jsondoc.Document) }}
+
+// maxPooledBytes keeps the buffers of a large document from outliving its key.
+const maxPooledBytes = 64 << 10
+
+func (s *jsonStep) transform(key string, in values.Value, meter *budget.Meter) (values.Value, error) {
+	editor := jsonEditor{program: s.program, call: jq.Call{Key: key, Meter: meter}, document: documents.Get().(*jsondoc.Document)}
+	out, err := editor.value(in)
+	if err == nil && in.Size()+editor.written < maxPooledBytes {
+		documents.Put(editor.document)
+	}
+	return out, err
+}
+
+type jsonEditor struct {
+	program  *jq.Program
+	call     jq.Call
+	document *jsondoc.Document
+	written  int64
+	spans    []jsondoc.Span
+	spliced  []byte
+}
+
+func (e *jsonEditor) value(in values.Value) (values.Value, error) {
+	switch in := in.(type) {
+	case values.Hash:
+		return e.hash(in)
+	case values.List:
+		return e.list(in)
+	case values.Set:
+		return e.set(in)
+	case values.ZSet:
+		return e.zset(in)
+	}
+	text, err := e.edit(string(in.(values.String)))
+	if text == nil {
+		return nil, err
+	}
+	return values.String(bytes.Clone(text)), nil
+}
+
+// edit returns a document's new text, valid until the next call, or nil if it is dropped.
+func (e *jsonEditor) edit(text string) ([]byte, error) {
+	e.call.Meter.Expect(int64(len(text)))
+	edited, err := e.editInFocus(text), e.call.Meter.Err()
+	if edited == nil && err == nil {
+		edited, err = e.run(e.program, text)
+	}
+	if err != nil {
+		return nil, err
+	}
+	e.written += int64(len(edited))
+	if err := e.call.Meter.Fit(e.written); err != nil {
+		return nil, err
+	}
+	return edited, nil
+}
+
+func (e *jsonEditor) run(program *jq.Program, text string) ([]byte, error) {
+	input, err := e.document.Read(text, e.call.Meter)
+	if err != nil {
+		return nil, err
+	}
+	result, dropped, err := program.Run(input, e.call)
+	if err != nil || dropped {
+		return nil, err
+	}
+	return e.document.Write(result)
+}
+
+// editInFocus is a short cut for the usual program, which edits one part of a
+// document: only that part is decoded. Whatever is out of the ordinary gives
+// nil, and is left to the whole program.
+func (e *jsonEditor) editInFocus(text string) []byte {
+	focus := e.program.Focus()
+	if focus == nil {
+		return nil
+	}
+	var found bool
+	if e.spans, found = e.document.Locate(e.spans[:0], text, focus.Path, e.call.Meter); !found {
+		return nil
+	}
+	out, end := slices.Grow(e.spliced[:0], len(text)+len(text)/4), 0
+	for _, span := range e.spans {
+		edited, err := e.run(focus.Edit, text[span.Start:span.End])
+		if err != nil || e.call.Meter.Fit(int64(len(out)+len(edited))) != nil {
+			return nil
+		}
+		out, end = append(append(out, text[end:span.Start]...), edited...), span.End
+	}
+	e.spliced = append(out, text[end:]...)
+	return e.spliced
+}
+
+func (e *jsonEditor) hash(in values.Hash) (values.Hash, error) {
+	out := make(values.Hash, 0, len(in))
+	for _, field := range in {
+		text, err := e.edit(field.Value)
+		if err != nil {
+			return nil, inField(field.Name, err)
+		}
+		if text != nil {
+			out = append(out, values.Field{Name: field.Name, Value: string(text)})
+		}
+	}
+	return out, nil
+}
+
+func (e *jsonEditor) list(in values.List) (values.List, error) {
+	out := make(values.List, 0, len(in))
+	for i, element := range in {
+		text, err := e.edit(element)
+		if err != nil {
+			place := fmt.Sprintf("element %d", i)
+			return nil, fault.At(place, place, err)
+		}
+		if text != nil {
+			out = append(out, string(text))
+		}
+	}
+	return out, nil
+}
+
+func (e *jsonEditor) set(in values.Set) (values.Set, error) {
+	out := make(values.Set, 0, len(in))
+	for _, member := range in.Sorted() {
+		text, err := e.edit(member)
+		if err != nil {
+			return nil, inMember(member, err)
+		}
+		if text != nil {
+			out = append(out, string(text))
+		}
+	}
+	return out.Sorted(), nil
+}
+
+func (e *jsonEditor) zset(in values.ZSet) (values.ZSet, error) {
+	out := make(values.ZSet, 0, len(in))
+	taken := make(map[string]bool, len(in))
+	for _, member := range in {
+		text, err := e.edit(member.Name)
+		if err != nil {
+			return nil, inMember(member.Name, err)
+		}
+		if text == nil {
+			continue
+		}
+		name := string(text)
+		if taken[name] {
+			return nil, fault.WithDetail("two members would merge into one", values.Quote(name))
+		}
+		taken[name] = true
+		out = append(out, values.Member{Name: name, Score: member.Score})
+	}
+	return out, nil
+}

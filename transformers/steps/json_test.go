@@ -1,0 +1,55 @@
+package steps
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"testing"
+	"time"
+
+	"kvolve/transformers/specfile"
+	"kvolve/transformers/values"
+)
+
+func randomJSON(random *rand.Rand, depth int) string {
+	space := func() string { return []string{"", "", " ", "\n "}[random.IntN(4)] }
+	kind := random.IntN(5)
+	if depth == 0 || kind == 0 {
+		return []string{"1", "19.90", "9007199254740993", `"x"`, `"\u00e9"`, "null", "true", "{"}[random.IntN(8)]
+	}
+	children := make([]string, random.IntN(4))
+	for i := range children {
+		if children[i] = space() + randomJSON(random, depth-1); kind > 2 {
+			children[i] = space() + []string{`"a"`, `"b"`, `"\u0061"`, `""`}[random.IntN(4)] + ":" + children[i]
+		}
+	}
+	if kind > 2 {
+		return "{" + strings.Join(children, ",") + space() + "}"
+	}
+	return "[" + strings.Join(children, ",") + space() + "]"
+}
+
+// Piping a program into "." keeps it from taking the short cut.
+func TestAFocusedProgramGivesWhatTheWholeOneDoes(t *testing.T) {
+	random, edited := rand.New(rand.NewPCG(5, 6)), 0
+	for _, path := range []string{".a", ".[]", ".a[]", ".[].b", ".a.b", ".[][]", ".a?", ".[0]"} {
+		for _, edit := range []string{".", "[., $key]", ". + 1", "empty", "(1, 2)", "(.c = .a | del(.a))", "{z: .}", "drop", "null", "length"} {
+			program := path + " |= " + edit
+			focused, whole := compile(t, specfile.Step{JSON: program}), compile(t, specfile.Step{JSON: "(" + program + ") | ."})
+			for range 150 {
+				document := values.String(randomJSON(random, 3))
+				a, b := newJob(focused, document), newJob(whole, document)
+				Run([]*Job{a, b}, Limits{}, time.Time{})
+				if got, want := fmt.Sprintf("%s %v", a.Value, a.Err), fmt.Sprintf("%s %v", b.Value, b.Err); got != want {
+					t.Fatalf("%s on %s gives\n%s, want\n%s", program, document, got, want)
+				}
+				if a.Err == nil && !values.Equal(a.Value, document) {
+					edited++
+				}
+			}
+		}
+	}
+	if edited < 1000 {
+		t.Errorf("only %d documents were edited", edited)
+	}
+}

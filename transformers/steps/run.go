@@ -1,0 +1,152 @@
+package steps
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"kvolve/transformers/internal/budget"
+	"kvolve/transformers/internal/fault"
+	"kvolve/transformers/values"
+)
+
+// Stage is one update that a key has yet to go through.
+type Stage struct {
+	Pipeline *Pipeline
+	// Key is the name before this update's rename.
+	Key string
+	// InstalledAt is in Unix milliseconds. A ttl step counts from it.
+	InstalledAt int64
+}
+
+// Job is one key on its way through its stages.
+//
+// On success Run updates Kind, Value and ExpireAt, or sets Dropped. On failure it sets Err,
+// a *Failure, and FailedStage, and nothing else. The given value is never changed.
+type Job struct {
+	Stages []Stage
+	Kind   values.Kind
+	// Value may be nil if no stage reads it. It must be Go memory, since a plugin's
+	// goroutine can outlive Run.
+	Value values.Value
+	// ExpireAt is in Unix milliseconds, or 0 for no expiry.
+	ExpireAt    int64
+	Dropped     bool
+	Err         error
+	FailedStage int
+}
+
+// Limits bound one job. A zero field takes its default.
+type Limits struct {
+	Timeout       time.Duration
+	MaxValueBytes int64
+}
+
+// The defaults of Limits.
+const (
+	DefaultTimeout       = 5 * time.Second
+	DefaultMaxValueBytes = 256 << 20
+)
+
+// Run runs jobs in order and returns how many it finished. It always runs the first, and
+// starts no other after until, unless that is zero.
+func Run(jobs []*Job, limits Limits, until time.Time) (done int) {
+	limits.Timeout = cmp.Or(limits.Timeout, DefaultTimeout)
+	limits.MaxValueBytes = cmp.Or(limits.MaxValueBytes, DefaultMaxValueBytes)
+	local := &runner{limits: limits}
+	for done < len(jobs) && (done == 0 || !passed(until)) {
+		if jobs[done].mayCallPlugin() {
+			done += runWatched(jobs[done:], limits, until)
+		} else {
+			local.run(jobs[done])
+			done++
+		}
+	}
+	return done
+}
+
+func passed(until time.Time) bool {
+	return !until.IsZero() && time.Until(until) <= 0
+}
+
+func (j *Job) mayCallPlugin() bool {
+	return j.Value != nil && slices.ContainsFunc(j.Stages, func(s Stage) bool { return s.Pipeline.hasPlugin })
+}
+
+func (j *Job) fail(stage int, step *compiledStep, cause error) {
+	j.Err, j.FailedStage = newFailure(step, cause), stage
+}
+
+// runner runs one job at a time on the calling goroutine.
+type runner struct {
+	limits Limits
+	watch  *watch // set when plugins may be called
+	meter  budget.Meter
+}
+
+func (r *runner) run(job *Job) {
+	result := *job
+	if job.Value != nil {
+		r.meter = budget.Start(r.limits.Timeout, r.limits.MaxValueBytes, job.Value.Size())
+	}
+	for i, stage := range job.Stages {
+		// A key that an earlier update has expired cannot fail a later one.
+		if result.ExpireAt != job.ExpireAt && result.ExpireAt <= time.Now().UnixMilli() {
+			result.Dropped = true
+		}
+		for _, step := range stage.Pipeline.steps {
+			if result.Dropped || !step.takes(stage.Key, result.Kind) {
+				continue
+			}
+			if err := r.apply(&result, i, step); err != nil {
+				job.fail(i, step, err)
+				r.meter.ReturnMemory()
+				r.meter = budget.Meter{}
+				return
+			}
+		}
+	}
+	job.Kind, job.Value, job.ExpireAt, job.Dropped = result.Kind, result.Value, result.ExpireAt, result.Dropped
+}
+
+func (r *runner) apply(key *Job, stage int, step *compiledStep) error {
+	if step.broken != nil {
+		return step.broken
+	}
+	if step.ttl > 0 {
+		key.ExpireAt = cmp.Or(key.ExpireAt, key.Stages[stage].InstalledAt+step.ttl.Milliseconds())
+		return nil
+	}
+	if key.Value == nil {
+		return fault.New("it cannot read a stream or a module's type; add type: or match: to the step")
+	}
+	if err := r.meter.Fit(key.Value.Size()); err != nil {
+		return err
+	}
+	out, err := r.transform(stage, step, key.Stages[stage].Key, key.Value)
+	if err != nil {
+		return err
+	}
+	if out == nil || values.IsEmptyContainer(out) {
+		key.Dropped = true
+		return nil
+	}
+	key.Kind, key.Value = out.Kind(), out
+	return r.meter.Fit(out.Size())
+}
+
+func (r *runner) transform(stage int, step *compiledStep, key string, in values.Value) (out values.Value, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fault.WithDetail("it panicked", fmt.Sprint(cause))
+		}
+	}()
+	if plugin, isPlugin := step.transformer.(*pluginStep); isPlugin {
+		if err := r.watch.enter(pluginCall{stage, step, plugin.plugin, r.meter.Deadline()}); err != nil {
+			return nil, err
+		}
+		defer r.watch.leave()
+	}
+	return step.transformer.transform(key, in, &r.meter)
+}

@@ -16,7 +16,6 @@ int kv_resolve_api(KvCtx *ctx) {
     REQUIRE(Log) REQUIRE(Call) REQUIRE(Replicate) REQUIRE(HashSet)
     KV_REQUIRED_API(REQUIRE_FUNCTION, REQUIRE_PROCEDURE)
     KV_OPTIONAL_API(TRY_FUNCTION, TRY_PROCEDURE)
-    lookup("ValkeyModule_Log", &kv_api.valkey_only);
 
     if (!missing) return KV_OK;
     kv_api.Log(NULL, "warning",

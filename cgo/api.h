@@ -20,6 +20,7 @@ typedef struct KvDictIter KvDictIter;
 typedef struct KvFilterCtx KvFilterCtx;
 typedef struct KvInfoCtx KvInfoCtx;
 typedef struct KvIO KvIO;
+typedef struct KvServerInfo KvServerInfo;
 typedef struct KvUser KvUser;
 
 enum { KV_OK, KV_ERR };
@@ -147,6 +148,9 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(KvDictIter *, DictIteratorStartC, (KvDict *d, const char *op, void *p, size_t n), (d, op, p, n)) \
     F(void *, DictNextC, (KvDictIter *it, size_t *n, void **value), (it, n, value)) \
     P(DictIteratorStop, (KvDictIter *it), (it)) \
+    F(KvServerInfo *, GetServerInfo, (KvCtx *c, const char *section), (c, section)) \
+    F(const char *, ServerInfoGetFieldC, (KvServerInfo *info, const char *field), (info, field)) \
+    P(FreeServerInfo, (KvCtx *c, KvServerInfo *info), (c, info)) \
     F(int, GetContextFlags, (KvCtx *c), (c)) \
     F(int, AvoidReplicaTraffic, (void), ()) \
     F(float, GetUsedMemoryRatio, (void), ()) \
@@ -196,7 +200,6 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
 #define KV_FUNCTION_FIELD(result, name, params, args) result(*name) params;
 #define KV_PROCEDURE_FIELD(name, params, args) void(*name) params;
 struct kv_api {
-    void *valkey_only;
     KV_REQUIRED_API(KV_FUNCTION_FIELD, KV_PROCEDURE_FIELD)
     KV_OPTIONAL_API(KV_FUNCTION_FIELD, KV_PROCEDURE_FIELD)
     void (*Log)(KvCtx *, const char *level, const char *format, ...);
@@ -218,12 +221,6 @@ int kv_resolve_api(KvCtx *ctx);
     static inline void RM_##name params { kv_api.name args; }
 KV_REQUIRED_API(KV_FUNCTION, KV_PROCEDURE)
 KV_OPTIONAL_API(KV_FUNCTION, KV_PROCEDURE)
-
-/* Redis 7.0 differs from every later server in several ways; this function
- * arrived together with those changes. */
-static inline int kv_is_redis_70(void) { return kv_api.CommandFilterGetClientId == NULL; }
-
-static inline int kv_is_valkey(void) { return kv_api.valkey_only != NULL; }
 
 /* Borrowed bytes. */
 typedef struct { const char *ptr; size_t len; } KvBytes;

@@ -76,6 +76,7 @@ func LogPanic(cause string) {
 func goLoad(detached, loading *C.KvCtx) (status C.int) {
 	defer survive(func() { status = C.KV_ERR })
 	Detached = Context{detached}
+	readDialect(loading)
 	loaded, err := load(Loader{loading})
 	if err != nil {
 		Warnf("cannot load: %v", err)

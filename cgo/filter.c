@@ -12,6 +12,7 @@
 #include "calls.h"
 #include "census.h"
 #include "commandtable.h"
+#include "dialect.h"
 #include "host.h"
 #include "keys.h"
 #include "prefixes.h"
@@ -24,39 +25,35 @@ enum { CACHED_BYTES = 512 << 10 };
 
 static struct { int transactions, slot_moves; } attention;
 
-/* From 7.2, finding a key outside a command crashes the server if the current
- * client is in CLIENT NO-TOUCH mode. */
+/* Some client has been in CLIENT NO-TOUCH mode, on a server that it matters to. */
 static int lookups_unsafe;
 
 void kv_filter_attend_transactions(int wanted) { attention.transactions = wanted; }
 
 void kv_filter_attend_slot_moves(int wanted) { attention.slot_moves = wanted; }
 
-void kv_filter_avoid_lookups(void) { lookups_unsafe = !kv_is_redis_70(); }
+void kv_filter_avoid_lookups(void) { lookups_unsafe = kv_dialect.no_touch_breaks_lookups; }
 
 uint64_t kv_filter_client(KvFilterCtx *filter) {
-    return kv_is_redis_70() ? 0 : RM_CommandFilterGetClientId(filter);
+    return kv_dialect.names_sender ? RM_CommandFilterGetClientId(filter) : 0;
 }
 
 static KvBytes argument(KvFilterCtx *filter, int position) {
     return kv_bytes(RM_CommandFilterArgGet(filter, position));
 }
 
-static KvString *retained(KvString *string) {
-    RM_RetainString(NULL, string);
-    return string;
-}
-
-/* It only replaces and appends, since each insertion moves all that follows. */
-void kv_filter_interleave(KvFilterCtx *filter, KvBytes packed_keys, int count) {
+void kv_filter_rewrite(KvFilterCtx *filter, const int *sources, KvBytes packed, int count) {
     int argc = RM_CommandFilterArgsCount(filter);
-    KvString **keys = kv_unpack(packed_keys, count);
-    for (int i = 0; i < argc; i++) RM_CommandFilterArgInsert(filter, argc + i, retained(keys[0]));
-    for (int i = argc - 1; i >= 0; i--) {
-        RM_CommandFilterArgReplace(filter, 2 * i + 1, retained(RM_CommandFilterArgGet(filter, i)));
-        RM_CommandFilterArgReplace(filter, 2 * i, retained(keys[i < count ? i : 0]));
+    KvString **argv = kv_unpack(packed, count);
+    for (int i = 0; i < count; i++) {
+        if (sources[i] < 0) continue;
+        RM_FreeString(NULL, argv[i]);
+        RM_RetainString(NULL, argv[i] = RM_CommandFilterArgGet(filter, sources[i]));
     }
-    kv_release(keys, count);
+    /* Appending comes first: see Filter.Rewrite. */
+    for (int i = argc; i < count; i++) RM_CommandFilterArgInsert(filter, i, argv[i]);
+    for (int i = 0; i < argc; i++) RM_CommandFilterArgReplace(filter, i, argv[i]);
+    RM_Free(argv);
 }
 
 /* For the server, a keyword ends at its first NUL. */
@@ -183,7 +180,8 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_SCAN: return pending || (argc > 1 && argument(filter, 1).len >= MARKED_CURSOR_DIGITS);
     case KV_CROSSING: return kv_tags.following;
     case KV_RENAME: return pending && argc == 3 && kv_match(argument(filter, 2)).latest;
-    case KV_LISTING: return pending;
+    case KV_KEYS:
+    case KV_RANDOMKEY: return pending;
     case KV_SORT: return pending && any_argument(filter, argc, is_sort_pattern);
     }
     return 0;

@@ -9,7 +9,11 @@ package cgo
 */
 import "C"
 
-import "time"
+import (
+	"slices"
+	"time"
+	"unsafe"
+)
 
 // Filter is a command that the server is about to check and run.
 type Filter struct {
@@ -26,26 +30,42 @@ func newFilter(ptr *C.KvFilterCtx, argc C.int) *Filter {
 	return filter
 }
 
-// ClientID returns the sender, or 0 on Redis 7.0.
+// ClientID returns the sender, or 0 where the server does not tell.
 func (f *Filter) ClientID() uint64 { return uint64(C.kv_filter_client(f.ptr)) }
 
-// Insert adds arguments before a position. Args stays as it was.
-func (f *Filter) Insert(position int, args ...string) {
-	for i, arg := range args {
-		C.RM_CommandFilterArgInsert(f.ptr, C.int(position+i), C.kv_string(lend(arg)))
+// FromConnection is false for a call of a script or, where the server names the sender, of a module.
+func (f *Filter) FromConnection() bool {
+	if sender := f.ClientID(); sender != 0 {
+		return Connected(sender)
 	}
+	return !Detached.Flags().Any(InScript)
 }
 
-// Interleave puts a key before each argument: each of keys once, and then the
-// first again. Args must not be used afterwards.
-func (f *Filter) Interleave(keys []string) {
-	C.kv_filter_interleave(f.ptr, pack(keys), C.int(len(keys)))
-}
-
-// Replace changes one argument.
-func (f *Filter) Replace(position int, arg string) {
-	f.Args[position] = arg
-	C.RM_CommandFilterArgReplace(f.ptr, C.int(position), C.kv_string(lend(arg)))
+// Rewrite changes the command for one that is no shorter. It must be the last use of the filter and its Args.
+//
+// A command that is not FromConnection may grow by one argument only. Valkey 9.1
+// copies such a command once, at its first change, and writes past that copy
+// at any later insertion.
+func (f *Filter) Rewrite(args []string) {
+	if len(args) > len(f.Args)+1 && !f.FromConnection() {
+		panic("a call was to grow by more than one argument")
+	}
+	const shortArg = 64
+	positions := map[*byte]int{}
+	for i, arg := range f.Args {
+		if len(arg) > shortArg {
+			positions[unsafe.StringData(arg)] = i
+		}
+	}
+	// A long argument that is kept is shared, not copied.
+	sources, copied := make([]C.int, len(args)), slices.Clone(args)
+	for i, arg := range args {
+		sources[i] = -1
+		if position, kept := positions[unsafe.StringData(arg)]; kept && len(arg) == len(f.Args[position]) {
+			sources[i], copied[i] = C.int(position), ""
+		}
+	}
+	C.kv_filter_rewrite(f.ptr, &sources[0], pack(copied), C.int(len(args)))
 }
 
 // Role is why a command matters beyond the keys that it names.
@@ -65,7 +85,8 @@ const (
 	ExportRole      Role = C.KV_EXPORT
 	ImportRole      Role = C.KV_IMPORT
 	ScanRole        Role = C.KV_SCAN
-	ListingRole     Role = C.KV_LISTING
+	KeysRole        Role = C.KV_KEYS
+	RandomKeyRole   Role = C.KV_RANDOMKEY
 	SortRole        Role = C.KV_SORT
 	// CrossingRole is for the commands that need DB.RunAcross.
 	CrossingRole Role = C.KV_CROSSING

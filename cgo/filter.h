@@ -9,8 +9,9 @@ void kv_filter(KvFilterCtx *filter);
 void kv_filter_attend_transactions(int wanted);
 void kv_filter_attend_slot_moves(int wanted);
 void kv_filter_avoid_lookups(void);
-void kv_filter_interleave(KvFilterCtx *filter, KvBytes packed_keys, int count);
-/* Returns 0 on Redis 7.0, which does not tell. */
+/* Where a source is not negative, the argument at that position is used in place of the packed one. */
+void kv_filter_rewrite(KvFilterCtx *filter, const int *sources, KvBytes packed, int count);
+/* Returns 0 where the server does not tell. */
 uint64_t kv_filter_client(KvFilterCtx *filter);
 #pragma GCC visibility pop
 

@@ -1,5 +1,6 @@
 #include "keys.h"
 
+#include "dialect.h"
 #include "host.h"
 #include "tags.h"
 
@@ -9,7 +10,7 @@ enum { WRITING = KV_READ | KV_WRITE | KV_NOTOUCH, READING = KV_READ | KV_NOTOUCH
 /* The role comes first, since the flags are too slow for a primary's per-command path. */
 static int on_writable_replica(void) { return kv_host.replica && !(RM_GetContextFlags(NULL) & KV_CTX_READONLY); }
 
-/* Opening for writing is the only way on Redis 7.0 not to count a hit or miss.
+/* Opening for writing is the one way on every server not to count a hit or miss.
  * But a writable replica then deletes an expired key, which its primary may keep. */
 static int looking(void) { return on_writable_replica() ? READING : WRITING; }
 
@@ -22,7 +23,7 @@ static KvKey *open_key(KvCtx *ctx, int db, KvBytes name, int mode) {
 }
 
 int kv_key_exists(KvCtx *ctx, KvString *name) {
-    KvKey *key = RM_OpenKey(ctx, name, kv_is_redis_70() ? looking() : READING);
+    KvKey *key = RM_OpenKey(ctx, name, kv_dialect.opens_without_effects ? READING : looking());
     int exists = RM_KeyType(key) != KV_EMPTY;
     RM_CloseKey(key);
     return exists;

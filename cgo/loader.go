@@ -23,8 +23,8 @@ type Command struct {
 	Tips                    string
 	Arity                   int
 	Args                    []Arg
-	// InterleavedKeys means that every second argument of a subcommand is a key.
-	InterleavedKeys bool
+	// RoutedBy is where its keys are, if it has any.
+	RoutedBy KeyLayout
 	// A command has either a Handler or Subcommands.
 	Handler     func(Call) Reply
 	Subcommands []Command
@@ -123,13 +123,17 @@ func (c Command) doc(memory *arena) *C.KvCommandDoc {
 
 // keySpecs keep the keys from the ACL check, which is the handler's.
 func (c Command) keySpecs(memory *arena) *C.KvKeySpec {
-	if !c.InterleavedKeys {
+	if c.RoutedBy.First == 0 {
 		return nil
 	}
 	// A second one stays zero, to end the list.
 	spec := (*C.KvKeySpec)(memory.zeroed(2, C.sizeof_KvKeySpec))
-	spec.flags, spec.begin_type, spec.begin.index = C.KV_KEY_RO|C.KV_KEY_ROUTE_ONLY, C.KV_BEGIN_AT_INDEX, 2
-	spec.find_type, spec._range.last, spec._range.step = C.KV_FIND_BY_RANGE, -2, 2
+	spec.flags, spec.begin_type, spec.begin.index = C.KV_KEY_RO|C.KV_KEY_ROUTE_ONLY, C.KV_BEGIN_AT_INDEX, C.int(c.RoutedBy.First)
+	last := c.RoutedBy.Last
+	if last > 0 {
+		last -= c.RoutedBy.First
+	}
+	spec.find_type, spec._range.last, spec._range.step = C.KV_FIND_BY_RANGE, C.int(last), C.int(c.RoutedBy.Step)
 	return spec
 }
 

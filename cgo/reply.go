@@ -98,6 +98,12 @@ func Text(reply Reply) string {
 	return string(text)
 }
 
+// Number returns an Integer's value, and 0 for any other reply.
+func Number(reply Reply) int {
+	number, _ := reply.(Integer)
+	return int(number)
+}
+
 // Texts returns the Text of each element of an Array.
 func Texts(reply Reply) []string {
 	array, _ := reply.(Array)

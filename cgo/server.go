@@ -53,13 +53,6 @@ func (f Flags) Any(of Flags) bool { return f&of != 0 }
 // InCluster reports whether the server is a Redis Cluster node.
 func InCluster() bool { return C.kv_in_cluster() != 0 }
 
-// IsRedis70 reports whether the server is Redis 7.0, which tells a filter
-// nothing of the client and has no ACL categories for module commands.
-func IsRedis70() bool { return C.kv_is_redis_70() != 0 }
-
-// IsValkey reports whether the server is Valkey.
-func IsValkey() bool { return C.kv_is_valkey() != 0 }
-
 // Getenv reads the server's environment. Go's own copy is empty, because it
 // comes from memory that the server has overwritten with its process title.
 func Getenv(name string) string {

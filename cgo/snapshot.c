@@ -1,6 +1,7 @@
 #include "snapshot.h"
 
 #include "_cgo_export.h"
+#include "dialect.h"
 #include "tags.h"
 
 enum { FORMAT_VERSION = 1, AUX_BEFORE_KEYS = 1, TYPE_METHODS_VERSION = 5, CHUNK_ENTRIES = 4096 };
@@ -94,11 +95,11 @@ static AuxSaveFn *find_registered_save(void *type) {
 int kv_snapshot_register(KvCtx *ctx) {
     build_crc_table();
     TypeMethods methods = {.version = TYPE_METHODS_VERSION, .aux_load = load, .aux_save_triggers = AUX_BEFORE_KEYS};
-    if (kv_is_redis_70()) methods.aux_save = save;
-    else methods.aux_save_if_any = save;
+    if (kv_dialect.skips_empty_aux) methods.aux_save_if_any = save;
+    else methods.aux_save = save;
     void *type = RM_CreateDataType(ctx, "kvolve-db", FORMAT_VERSION, &methods);
     if (!type) return KV_ERR;
-    if (kv_is_redis_70() && !(saved.registered_save = find_registered_save(type))) return KV_ERR;
+    if (!kv_dialect.skips_empty_aux && !(saved.registered_save = find_registered_save(type))) return KV_ERR;
     kv_snapshot_set_catalog((KvBytes){NULL, 0});
     return KV_OK;
 }

@@ -6,6 +6,7 @@ import (
 
 	"kvolve/cgo"
 	"kvolve/module/clients"
+	"kvolve/module/cmdtable"
 	"kvolve/module/commands"
 	"kvolve/module/engine"
 	"kvolve/module/intercept"
@@ -22,11 +23,11 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 		return nil, err
 	}
 	ctx := cgo.Detached
-	table, err := intercept.ReadTable(ctx)
+	table, err := cmdtable.Read(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if err := table.CheckSettings(); err != nil {
+	if err := intercept.CheckSettings(table); err != nil {
 		return nil, err
 	}
 	if err := loader.AddSettings(); err != nil {
@@ -46,8 +47,8 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 	return m, loader.AddSnapshot()
 }
 
-func newModule(table intercept.Table, connected []clients.Client) *module {
-	e := engine.New(table.Has("hpexpiretime"))
+func newModule(table *cmdtable.Table, connected []clients.Client) *module {
+	e := engine.New()
 	m := &module{engine: e, sweep: sweep.New(e), waiters: clients.NewWaiters(e, connected)}
 	m.gate = clients.NewGate(e, m.wake)
 	m.Handlers = commands.Handlers{Engine: e, Sweep: m.sweep, Gate: m.gate}

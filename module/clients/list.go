@@ -78,7 +78,7 @@ func (c Client) replicates() bool { return strings.ContainsAny(c.flags, "MS") }
 
 // resuming reports whether a postponed command is about to run, unfiltered.
 func (c Client) resuming() bool {
-	return !cgo.IsRedis70() && strings.Contains(c.flags, "u") && c.ArgBytes > 0
+	return cgo.Server.ResumesUnfiltered && strings.Contains(c.flags, "u") && c.ArgBytes > 0
 }
 
 // waitsForKey leaves out a postponed client, which CLIENT UNBLOCK would crash on.

@@ -58,13 +58,14 @@ func (t *Transactions) stillOpen() (open []Client) {
 
 // Filter sees MULTI and EXEC. An EXEC with an argument makes the server
 // discard the transaction and answer EXECABORT.
-func (t *Transactions) Filter(f *cgo.Filter) {
+func (t *Transactions) Filter(f *cgo.Filter) (rewritten []string) {
 	const exec = "exec"
 	sender := f.ClientID()
 	isSender := func(c Client) bool { return c.ID == sender || sender == 0 && c.ArgBytes == len(exec) }
 	if slices.ContainsFunc(t.stillOpen(), isSender) && strings.EqualFold(f.Args[0], exec) {
-		f.Insert(1, "an update was installed")
+		return []string{exec, "an update was installed"}
 	}
+	return nil
 }
 
 // Tick closes the connections whose doomed transactions stay open.

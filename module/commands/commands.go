@@ -124,7 +124,7 @@ func refuseAdministration(call cgo.Call) cgo.Reply {
 		return errorf("this command is not allowed from another module")
 	case !flags.Any(cgo.Primary):
 		return cgo.Error("READONLY this is a replica; send the command to its primary")
-	case cgo.IsRedis70() && lostAdminCategory(call.Caller()):
+	case !cgo.Server.CategorizesModules && lostAdminCategory(call.Caller()):
 		return cgo.Error("NOPERM this user has no permissions to run admin commands")
 	}
 	return nil

@@ -87,7 +87,7 @@ func (h Handlers) publish(call cgo.Call, request catalog.Request, next *catalog.
 	if request.Replace {
 		kind = record.Replaced
 	}
-	if !cgo.IsRedis70() && clients.Resuming(call.Context, clients.List(call.Context)) {
+	if cgo.Server.ResumesUnfiltered && clients.Resuming(call.Context, clients.List(call.Context)) {
 		return cgo.Error("TRYAGAIN other clients' commands are resuming after a pause; send the update again")
 	}
 	for _, update := range request.Spec.Updates {

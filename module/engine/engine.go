@@ -29,16 +29,14 @@ type Engine struct {
 	failures failures
 	settings cgo.Settings
 	cluster  bool
-	// fieldsExpire says whether the server has hash-field TTLs.
-	fieldsExpire bool
-	work         func(cgo.Context)
-	spare        []byte
-	moving       bool
+	work     func(cgo.Context)
+	spare    []byte
+	moving   bool
 }
 
 // New returns an engine with an empty catalog.
-func New(fieldsExpire bool) *Engine {
-	e := &Engine{settings: cgo.CurrentSettings(), cluster: cgo.InCluster(), fieldsExpire: fieldsExpire}
+func New() *Engine {
+	e := &Engine{settings: cgo.CurrentSettings(), cluster: cgo.InCluster()}
 	e.adopt(record.Reset, &catalog.Catalog{})
 	return e
 }

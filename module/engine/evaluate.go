@@ -69,7 +69,7 @@ func (k *Keyspace) read(key *staleKey) {
 	if !fits {
 		reader := slices.IndexFunc(key.path.Hops, func(hop catalog.Hop) bool { return k.engine.pipeline(hop.Rule).ReadsValue(hop.Key, key.kind()) })
 		key.failure = newFailure(key.path, reader, fmt.Sprintf("its value is larger than kvolve.max-value-bytes (%d)", limit))
-	} else if key.info.MayExpireFields && k.engine.fieldsExpire {
+	} else if key.info.MayExpireFields && cgo.Server.FieldsExpire {
 		k.readFieldExpiry(key)
 	}
 }

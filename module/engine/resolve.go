@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"kvolve/cgo"
+	"kvolve/module/cmdtable"
 	"kvolve/module/record"
 )
 
@@ -37,24 +38,13 @@ func (k *Keyspace) resolve(name string, wanted func(*staleKey) bool) *staleKey {
 	}
 }
 
-// Overwrite is how a command replaces a key without looking at it.
-type Overwrite int
-
-// The overwrites.
-const (
-	NoOverwrite Overwrite = iota
-	Set
-	// Delete answers whether the key existed, which a step that can drop it decides.
-	Delete
-)
-
-func (k *Keyspace) resolveFor(overwrite Overwrite, name string) *staleKey {
+func (k *Keyspace) resolveFor(overwrite cmdtable.Overwrite, name string) *staleKey {
 	key := k.resolve(name, func(key *staleKey) bool {
 		// If a step deletes the key, the name means the one that waits behind it.
-		return !k.anyHop(key, readsValue) || overwrite == Delete && k.anyHop(key, usesDrop) ||
+		return !k.anyHop(key, readsValue) || overwrite == cmdtable.Delete && k.anyHop(key, usesDrop) ||
 			key.name == name && k.anyHop(key, mayDelete) && k.heir(name, nil) != nil
 	})
-	if overwrite == Delete && key.stuckAt(name) {
+	if overwrite == cmdtable.Delete && key.stuckAt(name) {
 		k.dropHeirs(name)
 	}
 	return key
@@ -75,15 +65,15 @@ func (k *Keyspace) dropHeirs(name string) {
 // ReadyFor is Resolve, except that it leaves a key that the command would
 // overwrite if migrating it means reading it. It reports whether the command
 // can now run as it is.
-func (k *Keyspace) ReadyFor(overwrite Overwrite, name string) bool {
-	if overwrite == NoOverwrite {
+func (k *Keyspace) ReadyFor(overwrite cmdtable.Overwrite, name string) bool {
+	if overwrite == cmdtable.NoOverwrite {
 		return k.Resolve(name) == nil
 	}
 	return k.resolveFor(overwrite, name) == nil
 }
 
 // inTheWay returns the stale key that stands for each name, where there is one.
-func (k *Keyspace) inTheWay(overwrite Overwrite, names []string) map[string]*staleKey {
+func (k *Keyspace) inTheWay(overwrite cmdtable.Overwrite, names []string) map[string]*staleKey {
 	// Resolving one name can move the key that stood for another.
 	for {
 		found, before := map[string]*staleKey{}, k.committed
@@ -100,7 +90,7 @@ func (k *Keyspace) inTheWay(overwrite Overwrite, names []string) map[string]*sta
 
 // RunOverwrite runs a command that sets or deletes the named keys. run gets the
 // names that it must use. The stale keys are discarded only once it has succeeded.
-func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func(names []string) cgo.Reply) cgo.Reply {
+func (k *Keyspace) RunOverwrite(overwrite cmdtable.Overwrite, names []string, run func(names []string) cgo.Reply) cgo.Reply {
 	replaced, used := k.inTheWay(overwrite, names), slices.Clone(names)
 	var redirected []string
 	for i, name := range names {
@@ -110,9 +100,9 @@ func (k *Keyspace) RunOverwrite(overwrite Overwrite, names []string, run func(na
 		}
 		// The key that has failed to leave this name may not be the one that the client means.
 		switch heir := k.heir(name, nil); {
-		case heir != nil && overwrite == Delete:
+		case heir != nil && overwrite == cmdtable.Delete:
 			used[i], redirected = heir.name, append(redirected, name)
-		case overwrite == Set, k.engine.catalog.InUse(name) && k.sameSlot(name, key.path.Final):
+		case overwrite == cmdtable.Set, k.engine.catalog.InUse(name) && k.sameSlot(name, key.path.Final):
 			// DEL is let through for a key that is bound for another slot, since no other name reaches it.
 			return key.failure.reply(name).(cgo.Reply)
 		}

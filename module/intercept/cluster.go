@@ -10,6 +10,7 @@ import (
 
 	"kvolve/cgo"
 	"kvolve/module/clients"
+	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
 	"kvolve/module/slot"
 )
@@ -44,21 +45,22 @@ func (x *Interceptor) checksSlotMoves() bool {
 func (x *Interceptor) VersionsChanged() { cgo.AttendSlotMoves(x.checksSlotMoves()) }
 
 // announceVersions leaves alone a MIGRATE to a server outside the cluster.
-func (x *Interceptor) announceVersions(f *cgo.Filter) {
+func (x *Interceptor) announceVersions(args []string) []string {
 	const port, db = 2, 4
-	if !x.checksSlotMoves() || !isDigest(f.Args[db]) {
-		return
+	if !x.checksSlotMoves() || !isDigest(args[db]) {
+		return args
 	}
 	nodes := cgo.Text(cgo.Detached.Run(cgo.Local, "cluster", "nodes"))
-	if strings.Contains(nodes, ":"+f.Args[port]+"@") || strings.Contains(nodes, "-port="+f.Args[port]) {
-		f.Replace(db, x.digest())
+	if strings.Contains(nodes, ":"+args[port]+"@") || strings.Contains(nodes, "-port="+args[port]) {
+		return withArg(args, db, x.digest())
 	}
+	return args
 }
 
-func (r request) movesToOtherNode() bool { return r.role == cgo.ExportRole && cgo.InCluster() }
+func (r request) movesToOtherNode() bool { return r.Role == cgo.ExportRole && cgo.InCluster() }
 
 func (r request) isHandshake() bool {
-	return r.role == cgo.SelectRole && cgo.InCluster() && isDigest(r.args[1])
+	return r.Role == cgo.SelectRole && cgo.InCluster() && isDigest(r.Args[1])
 }
 
 func (x *Interceptor) takeHandshake(in invocation) cgo.Reply {
@@ -67,8 +69,8 @@ func (x *Interceptor) takeHandshake(in invocation) cgo.Reply {
 	if x.handshakes == nil {
 		x.handshakes = map[uint64]string{}
 	}
-	if in.args[1] != noVersions {
-		x.handshakes[sender] = strings.Clone(in.args[1])
+	if in.Args[1] != noVersions {
+		x.handshakes[sender] = strings.Clone(in.Args[1])
 	}
 	x.VersionsChanged()
 	return cgo.OK
@@ -93,19 +95,19 @@ func (x *Interceptor) checkImport(in invocation) error {
 // It may decide that long after the filter, for a command that is postponed or
 // queued. Given both names of a key, it finds one and answers TRYAGAIN.
 func (x *Interceptor) routingNames(ctx cgo.Context, r request) (names []string, misrouted bool) {
-	names = r.keyNames()
+	names = r.KeyNames()
 	mayMigrate := engine.Obstacle(ctx, engine.ForCommands) == ""
 	x.Engine.Use(ctx.DB(0), func(k *engine.Keyspace) {
-		for i, name := range r.keyNames() {
+		for i, name := range r.KeyNames() {
 			holder, _ := k.Holder(name)
 			leaving := holder != name && k.DB().Run(cgo.Local, "exists", name) == (cgo.Misrouted{})
 			switch misrouted = misrouted || leaving; {
-			case leaving && mayMigrate && !r.needsOwnClient():
+			case leaving && mayMigrate && !r.NeedsOwnClient():
 				// A failed key keeps its name, and must stay in reach.
 				if k.Resolve(name) != nil {
 					names[i] = holder
 				}
-			case holder != name && len(names) < len(r.args):
+			case holder != name && len(names) < len(r.Args):
 				names = append(names, holder)
 			}
 		}
@@ -116,7 +118,7 @@ func (x *Interceptor) routingNames(ctx cgo.Context, r request) (names []string, 
 const errMoveInPause = cgo.Error("TRYAGAIN while a rename is pending, KVolve lets no slot move begin until the pause of writes has ended")
 
 func (r request) beginsSlotMove() bool {
-	return r.name == "cluster|setslot" && keyword(r.args[3]) == "migrating"
+	return r.Action == cmdtable.SetsSlot && cmdtable.Keyword(r.Args[3]) == "migrating"
 }
 
 // slotMoveRefusal protects a postponed script. It cannot be given both names of a

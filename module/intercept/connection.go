@@ -1,17 +1,20 @@
 package intercept
 
-import "kvolve/cgo"
+import (
+	"kvolve/cgo"
+	"kvolve/module/cmdtable"
+)
 
 func (r request) concernsConnection() bool {
-	return r.mayDeclare() || r.role == cgo.ConfigRole || r.role == cgo.SelectRole || r.role == cgo.ClusterRole
+	return r.mayDeclare() || r.Role == cgo.ConfigRole || r.Role == cgo.SelectRole || r.Role == cgo.ClusterRole
 }
 
-func (r request) mayDeclare() bool { return r.role == cgo.ClientRole || r.role == cgo.HelloRole }
+func (r request) mayDeclare() bool { return r.Role == cgo.ClientRole || r.Role == cgo.HelloRole }
 
 // helloOption returns the arguments of one of HELLO's options, or nil.
 func (r request) helloOption(wanted string) (values []string) {
-	for rest := r.args[min(2, len(r.args)):]; r.role == cgo.HelloRole && len(rest) > 0; {
-		option := keyword(rest[0])
+	for rest := r.Args[min(2, len(r.Args)):]; r.Role == cgo.HelloRole && len(rest) > 0; {
+		option := cmdtable.Keyword(rest[0])
 		length := map[string]int{"auth": 3, "setname": 2}[option]
 		if length == 0 || length > len(rest) {
 			return nil
@@ -40,14 +43,14 @@ func (x *Interceptor) connectionRefusal(r request) error {
 	if name := r.helloOption("setname"); name != nil {
 		return x.Gate.AdmitName(name[0])
 	}
-	if r.name == "client|setname" {
-		return x.Gate.AdmitName(r.args[2])
+	if r.Action == cmdtable.SetsName {
+		return x.Gate.AdmitName(r.Args[2])
 	}
 	if r.beginsSlotMove() {
 		return x.slotMoveRefusal()
 	}
-	for i := 2; r.name == "config|set" && i+1 < len(r.args); i += 2 {
-		if err := checkSetting(keyword(r.args[i]), keyword(r.args[i+1])); err != nil {
+	for i := 2; r.Action == cmdtable.SetsConfig && i+1 < len(r.Args); i += 2 {
+		if err := checkSetting(cmdtable.Keyword(r.Args[i]), cmdtable.Keyword(r.Args[i+1])); err != nil {
 			return err
 		}
 	}

@@ -11,131 +11,107 @@ import (
 
 	"kvolve/cgo"
 	"kvolve/module/clients"
+	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
 	"kvolve/module/slot"
 )
 
 // Interceptor is the filter and the stand-ins.
 type Interceptor struct {
-	Table        Table
+	Table        *cmdtable.Table
 	Engine       *engine.Engine
 	Gate         *clients.Gate
 	Transactions *clients.Transactions
 	handshakes   map[uint64]string
 }
 
-// request is a command with the right number of arguments.
-type request struct {
-	*command
-	args      []string
-	positions []int
-}
+type request struct{ cmdtable.Request }
 
 func (x *Interceptor) parse(ctx cgo.Context, args []string) (r request, valid bool) {
-	c := x.Table.find(ctx, args)
-	if c == nil {
-		return r, false
-	}
-	return request{c, args, c.keyPositions(ctx, args)}, true
+	r.Request, valid = x.Table.Parse(ctx, args)
+	return r, valid
 }
 
-func (r request) keyNames() []string {
-	names := make([]string, len(r.positions))
-	for i, position := range r.positions {
-		names[i] = r.args[position]
-	}
-	return names
-}
-
-func (r request) withKeys(names []string) []string {
-	args := slices.Clone(r.args)
-	for i, position := range r.positions {
-		args[position] = names[i]
-	}
-	return args
-}
-
-func (r request) overwrite() engine.Overwrite {
-	switch r.name {
-	case "del", "unlink":
-		return engine.Delete
-	case "setex", "psetex", "mset":
-		return engine.Set
-	case "set":
-		if len(r.args) == 3 || len(r.args) == 5 && slices.Contains([]string{"ex", "px", "exat", "pxat"}, keyword(r.args[3])) {
-			return engine.Set
-		}
-	}
-	return engine.NoOverwrite
+func (r request) listsKeys() bool {
+	return r.Role == cgo.ScanRole || r.Role == cgo.KeysRole || r.Role == cgo.RandomKeyRole
 }
 
 // Filter sees the commands that the fast path in C could not clear.
 func (x *Interceptor) Filter(f *cgo.Filter) {
-	r, valid := x.parse(cgo.Detached, f.Args)
 	// Another module may send commands from the keyspace events of a move.
-	if !valid || x.Engine.Moving() {
-		return
-	}
-	flags := cgo.Detached.Flags()
-	switch {
-	case r.role == cgo.TransactionRole:
-		x.Transactions.Filter(f)
-	case r.concernsConnection():
-		if x.connectionRefusal(r) != nil || r.isHandshake() {
-			wrap(f, r, nil)
+	if r, valid := x.parse(cgo.Detached, f.Args); valid && !x.Engine.Moving() {
+		if args := x.filter(f, r); args != nil {
+			f.Rewrite(args)
 		}
-	case r.role == cgo.CrossingRole && r.destinationArg() != "" && !cgo.InCluster():
-		wrap(f, r, r.keyNames())
-	case flags.Any(cgo.Loading), r.is("write") && flags.Any(cgo.ReadOnlyReplica), r.is("noscript") && flags.Any(cgo.InScript):
-		// The server refuses it, or it comes from the primary, which has migrated its keys.
-	case cgo.CreatingKey():
-		// Some key has yet to get its tag, so none can be told to be stale.
-	case r.role == cgo.ScanRole:
-		x.filterScan(f, r)
-	case r.role == cgo.ListingRole:
-		if x.Engine.ListingsDiffer() {
-			wrap(f, r, nil)
-		}
-	case r.role == cgo.ImportRole && x.checksSlotMoves():
-		wrap(f, r, nil)
-	default:
-		if r.role == cgo.ExportRole {
-			x.announceVersions(f)
-		}
-		x.filterKeys(f, r, flags)
 	}
 }
 
-func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) {
-	names, cluster := r.keyNames(), cgo.InCluster()
+// filter returns the command to run in place of this one, or nil.
+func (x *Interceptor) filter(f *cgo.Filter, r request) []string {
+	flags := cgo.Detached.Flags()
+	switch {
+	case r.Role == cgo.TransactionRole:
+		return x.Transactions.Filter(f)
+	case r.concernsConnection():
+		if x.connectionRefusal(r) != nil || r.isHandshake() {
+			return wrap(f, r, nil)
+		}
+	case r.Role == cgo.CrossingRole && r.DestinationArg() != "" && !cgo.InCluster():
+		return wrap(f, r, r.KeyNames())
+	case flags.Any(cgo.Loading), r.Is("write") && flags.Any(cgo.ReadOnlyReplica), r.Is("noscript") && flags.Any(cgo.InScript):
+		// The server refuses it, or it comes from the primary, which has migrated its keys.
+	case cgo.CreatingKey():
+		// Some key has yet to get its tag, so none can be told to be stale.
+	case r.Role == cgo.ScanRole:
+		return x.filterScan(f, r)
+	case r.listsKeys():
+		if x.Engine.ListingsDiffer() {
+			return wrap(f, r, nil)
+		}
+	case r.Role == cgo.ImportRole && x.checksSlotMoves():
+		return wrap(f, r, nil)
+	case r.Role == cgo.ExportRole:
+		r.Args = x.announceVersions(r.Args)
+		if standIn := x.filterKeys(f, r, flags); standIn != nil {
+			return standIn
+		}
+		return r.Args
+	default:
+		return x.filterKeys(f, r, flags)
+	}
+	return nil
+}
+
+func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) []string {
+	names, cluster := r.KeyNames(), cgo.InCluster()
 	if len(names) == 0 || !x.Engine.Catalog().Pending() || cluster && !slot.Same(names...) {
-		return
+		return nil
 	}
 	// The script's last call has fixed the slot in which keys are looked up.
 	if cluster && flags.Any(cgo.InScript) {
-		wrap(f, r, names)
-		return
+		return wrap(f, r, names)
 	}
-	overwrite := r.overwrite()
+	overwrite := r.Overwrites()
 	if sender := f.ClientID(); sender != 0 && !flags.Any(cgo.InScript) {
 		user := cgo.UserOf(sender)
-		if !user.MayRun(r.args...) && user.Listed() {
-			return
+		if !user.MayRun(r.Args...) && user.Listed() {
+			return nil
 		}
 		// Another module may not propagate its call, and with it what a stand-in migrates.
 		if user == "" {
-			overwrite = engine.NoOverwrite
+			overwrite = cmdtable.NoOverwrite
 		}
 	}
 	var ready, misrouted bool
-	x.Engine.Work(r.name, names[0], func(ctx cgo.Context) {
+	x.Engine.Work(r.Name, names[0], func(ctx cgo.Context) {
 		if ready = x.prepare(ctx, r, overwrite); !ready && cluster && flags.Any(cgo.Primary) {
 			names, misrouted = x.routingNames(ctx, r)
 		}
 	})
-	if misrouted || !r.needsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.role == cgo.RenameRole && hasOtherModules()) {
-		wrap(f, r, names)
+	if misrouted || !r.NeedsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.Role == cgo.RenameRole && hasOtherModules()) {
+		return wrap(f, r, names)
 	}
+	return nil
 }
 
 func hasOtherModules() bool {
@@ -145,15 +121,15 @@ func hasOtherModules() bool {
 
 // prepare migrates the names in every database, since the filter is not told
 // the client's. It reports whether the command can run as it is.
-func (x *Interceptor) prepare(ctx cgo.Context, r request, overwrite engine.Overwrite) (ready bool) {
-	ready, names := true, r.keyNames()
+func (x *Interceptor) prepare(ctx cgo.Context, r request, overwrite cmdtable.Overwrite) (ready bool) {
+	ready, names := true, r.KeyNames()
 	mayMigrate := engine.Obstacle(ctx, engine.ForCommands) == ""
 	for _, id := range cgo.DirtyDatabases() {
 		x.Engine.Use(ctx.DB(id), func(k *engine.Keyspace) {
 			for _, name := range names {
 				if mayMigrate {
 					ready = k.ReadyFor(overwrite, name) && ready
-				} else if _, standing := k.Holder(name); standing == engine.Behind || standing == engine.Unaffected && r.is("write") {
+				} else if _, standing := k.Holder(name); standing == engine.Behind || standing == engine.Unaffected && r.Is("write") {
 					ready = false
 				}
 			}
@@ -163,4 +139,10 @@ func (x *Interceptor) prepare(ctx cgo.Context, r request, overwrite engine.Overw
 		})
 	}
 	return ready
+}
+
+func withArg(args []string, position int, arg string) []string {
+	args = slices.Clone(args)
+	args[position] = arg
+	return args
 }

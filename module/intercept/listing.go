@@ -45,8 +45,8 @@ func (l *lister) show(stored []string) (shown []string) {
 }
 
 func (l *lister) serve() cgo.Reply {
-	if l.name == "keys" {
-		l.pattern = l.args[1]
+	if l.Role == cgo.KeysRole {
+		l.pattern = l.Args[1]
 		return cgo.Bulks(l.keys())
 	}
 	return l.randomKey()

@@ -14,24 +14,24 @@ func (in invocation) read(k *engine.Keyspace) cgo.Reply {
 	defer view.Close()
 	reply := in.readFrom(view, k.DB())
 	if _, misrouted := reply.(cgo.Misrouted); misrouted && !in.call.Flags().Any(cgo.Primary) {
-		return movedToPrimary(in.call.Context, in.args[in.positions[0]])
+		return movedToPrimary(in.call.Context, in.Args[in.Positions[0]])
 	}
 	return reply
 }
 
 func (in invocation) readFrom(view *engine.View, db cgo.DB) cgo.Reply {
-	args, realNames := slices.Clone(in.args), map[string]string{}
-	for _, position := range in.positions {
-		standIn, err := view.Name(in.args[position])
+	args, realNames := slices.Clone(in.Args), map[string]string{}
+	for _, position := range in.Positions {
+		standIn, err := view.Name(in.Args[position])
 		if err != nil {
 			return errorReply(err)
 		}
-		args[position], realNames[standIn] = standIn, in.args[position]
+		args[position], realNames[standIn] = standIn, in.Args[position]
 	}
 	if err := in.gatherSortPatterns(view, db, args); err != nil {
 		return errorReply(err)
 	}
-	if in.name == "xread" {
+	if in.RepliesByStream {
 		if streams, found := renameStreams(db.RunForCaller(cgo.Local, args...), realNames); found {
 			return streams
 		}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"kvolve/cgo"
+	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
 )
 
@@ -38,14 +39,15 @@ func plainCursor(cursor uint64) uint64 {
 	return cursor &^ passBits
 }
 
-func (x *Interceptor) filterScan(f *cgo.Filter, r request) {
-	cursor, valid := parseCursor(r.args[1])
+func (x *Interceptor) filterScan(f *cgo.Filter, r request) []string {
+	cursor, valid := parseCursor(r.Args[1])
 	switch {
 	case valid && x.Engine.ListingsDiffer():
-		wrap(f, r, nil)
+		return wrap(f, r, nil)
 	case valid && cursor&marked != 0:
-		f.Replace(1, strconv.FormatUint(plainCursor(cursor), 10))
+		return withArg(r.Args, 1, strconv.FormatUint(plainCursor(cursor), 10))
 	}
+	return nil
 }
 
 // scanner serves one call of SCAN.
@@ -57,7 +59,7 @@ type scanner struct {
 
 func (x *Interceptor) scan(in invocation, k *engine.Keyspace) cgo.Reply {
 	s := scanner{lister: newLister(in, k)}
-	cursor, valid := parseCursor(in.args[1])
+	cursor, valid := parseCursor(in.Args[1])
 	if !valid || !s.parseOptions() {
 		return in.run(k)
 	}
@@ -97,9 +99,9 @@ func (x *Interceptor) maySweep(s scanner) bool {
 
 // parseOptions reports whether the server will take them.
 func (s *scanner) parseOptions() (valid bool) {
-	options := s.args[2:]
+	options := s.Args[2:]
 	for ; len(options) >= 2; options = options[2:] {
-		name := keyword(options[0])
+		name := cmdtable.Keyword(options[0])
 		switch name {
 		case "match":
 			s.pattern = options[1]
@@ -111,7 +113,7 @@ func (s *scanner) parseOptions() (valid bool) {
 		}
 	}
 	// One bucket is enough to have the server check them.
-	check := slices.Concat([]string{"scan", "0"}, s.args[2:], []string{"count", "1"})
+	check := slices.Concat([]string{"scan", "0"}, s.Args[2:], []string{"count", "1"})
 	return len(options) == 0 && cgo.Failure(s.keyspace.DB().Run(cgo.Local, check...)) == nil
 }
 

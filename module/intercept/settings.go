@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"kvolve/cgo"
+	"kvolve/module/cmdtable"
 )
 
 // cgo/filter.c knows these names too.
@@ -17,7 +18,7 @@ func isSetTo(name, value string) bool {
 }
 
 // CheckSettings returns why the module cannot load into this server, or nil.
-func (t Table) CheckSettings() error {
+func CheckSettings(t *cmdtable.Table) error {
 	switch {
 	case t.Has("config") && !isSetTo(preambleSetting, "yes"):
 		return errNoPreamble

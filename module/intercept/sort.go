@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"kvolve/cgo"
+	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
 	"kvolve/module/slot"
 )
@@ -15,13 +16,13 @@ type sortPattern struct {
 }
 
 func (r request) sortPatterns() (patterns []sortPattern) {
-	for i := 2; r.role == cgo.SortRole && i+1 < len(r.args); i++ {
-		switch keyword(r.args[i]) {
+	for i := 2; r.Role == cgo.SortRole && i+1 < len(r.Args); i++ {
+		switch cmdtable.Keyword(r.Args[i]) {
 		case "store":
 			i++
 		case "by", "get":
 			i++
-			if before, rest, found := strings.Cut(r.args[i], "*"); found {
+			if before, rest, found := strings.Cut(r.Args[i], "*"); found {
 				after, field, _ := strings.Cut(rest, "->")
 				if field == "" {
 					after = rest
@@ -51,7 +52,7 @@ func (in invocation) sortKeys(pattern sortPattern, elements []string) map[string
 	keys := map[string]string{}
 	for _, element := range elements {
 		name := pattern.before + element + pattern.after
-		if !in.user.MayRead(name) && in.user.Listed() || cgo.InCluster() && !slot.Same(name, in.args[1]) {
+		if !in.user.MayRead(name) && in.user.Listed() || cgo.InCluster() && !slot.Same(name, in.Args[1]) {
 			return nil
 		}
 		keys[element] = name
@@ -64,7 +65,7 @@ func (in invocation) resolveSortPatterns(k *engine.Keyspace) error {
 	if len(patterns) == 0 {
 		return nil
 	}
-	elements := sortElements(k.DB(), in.args[1])
+	elements := sortElements(k.DB(), in.Args[1])
 	for _, pattern := range patterns {
 		for _, name := range in.sortKeys(pattern, elements) {
 			if err := k.Resolve(name); err != nil {
@@ -94,7 +95,7 @@ func (in invocation) gatherSortPatterns(view *engine.View, db cgo.DB, args []str
 			}
 		}
 		if len(keys) > 0 {
-			args[pattern.position] = view.Gather(in.args[1], values) + "*"
+			args[pattern.position] = view.Gather(in.Args[1], values) + "*"
 		}
 	}
 	return nil

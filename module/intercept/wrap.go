@@ -2,20 +2,30 @@ package intercept
 
 import (
 	"slices"
+	"strconv"
+	"strings"
 
 	"kvolve/cgo"
-	"kvolve/module/clients"
 	"kvolve/module/slot"
 )
 
-// A stand-in is CONTAINER KIND and the wrapped command. If that has keys, each
-// of its words comes after a key, the first one repeated where they run out:
+// A filter cannot answer a command, so it turns it into a stand-in: a command of
+// ours that holds the original. The server checks and routes a stand-in as it
+// would any command, so each kind has the flags of the commands that it wraps,
+// and its keys are at fixed positions. That is the only layout by which a
+// cluster routes a module's command without calling the module, which Valkey
+// would do on an I/O thread.
 //
-//	KVOLVE.RUN read a MGET b a a b
+// For a connection, each word of the command comes after a key, the first one
+// repeated where they run out:
 //
-// So the keys are at fixed steps, the only layout by which a cluster routes a
-// module's command without calling the module, which Valkey would do on an I/O
-// thread. The server checks a stand-in as it would any command.
+//	MGET a b  ->  KVOLVE.RUN read a MGET b a a b
+//
+// A call of a script or a module may grow by one argument only: see
+// cgo.Filter.Rewrite. Its first key changes places with its first argument, and
+// the added one has that key's position and the command's name:
+//
+//	LMPOP 2 a b LEFT  ->  KVOLVE.RUNAS-write a 2 b LEFT "2 LMPOP"
 const (
 	// checkedContainer needs authentication, and ACL permission under its own name.
 	checkedContainer = "kvolve.run"
@@ -40,105 +50,131 @@ var (
 	imports = kind{"import", "write deny-oom", "write", false}
 	// exports has none either, since only MIGRATE itself is served in an open slot wherever its keys are.
 	exports = kind{"export", "write", "write", false}
+
+	kinds = []kind{reads, writes, grows, lists, configures, imports, exports}
 )
+
+func (k kind) forCalls() string { return openContainer + "-" + k.name }
 
 func (r request) kind() kind {
 	switch {
 	case r.concernsConnection():
 		return configures
-	case r.role == cgo.ScanRole || r.role == cgo.ListingRole:
+	case r.listsKeys():
 		return lists
-	case r.role == cgo.ImportRole:
+	case r.Role == cgo.ImportRole:
 		return imports
 	case r.movesToOtherNode():
 		return exports
-	case !r.is("write"):
+	case !r.Is("write"):
 		return reads
-	case r.is("denyoom"):
+	case r.Is("denyoom"):
 		return grows
 	}
 	return writes
 }
 
-func wrap(f *cgo.Filter, r request, keys []string) {
-	container, of := checkedContainer, r.kind()
+// wrap returns the stand-in for a command. A connection's is routed by keys.
+func wrap(f *cgo.Filter, r request, keys []string) []string {
+	of := r.kind()
+	if !f.FromConnection() {
+		return wrapCall(r, of)
+	}
+	container := checkedContainer
 	if r.authenticates() || !mayBeDefaultUser(f) {
 		container = openContainer
 	}
-	if of.keyed {
-		f.Interleave(keys)
+	args := append(make([]string, 0, 2+2*len(r.Args)), container, of.name)
+	for i, arg := range r.Args {
+		if of.keyed && i < len(keys) {
+			args = append(args, keys[i])
+		} else if of.keyed {
+			args = append(args, keys[0])
+		}
+		args = append(args, arg)
 	}
-	f.Insert(0, container, of.name)
+	return args
 }
 
-func (x *Interceptor) unwrap(call cgo.Call, of kind) (r request, valid bool) {
-	args := call.Args[2:]
-	var declared []string
+func wrapCall(r request, of kind) []string {
+	args, first := slices.Clone(r.Args), 0
 	if of.keyed {
-		args = nil
-		for pair := range slices.Chunk(call.Args[2:], 2) {
-			declared, args = append(declared, pair[0]), append(args, pair[len(pair)-1])
-		}
+		first = r.Positions[0]
+		args[1], args[first] = args[first], args[1]
 	}
-	if r, valid = x.parse(call.Context, args); !valid || r.needsOwnClient() || r.kind() != of {
+	args[0] = of.forCalls()
+	return append(args, strconv.Itoa(first)+" "+r.Args[0])
+}
+
+// unwrapper returns the command in a stand-in and the keys that it was routed by, or nil.
+type unwrapper func(standIn []string, of kind) (args, routedBy []string)
+
+func unwrap(standIn []string, of kind) (args, routedBy []string) {
+	if !of.keyed {
+		return standIn[2:], nil
+	}
+	for pair := range slices.Chunk(standIn[2:], 2) {
+		routedBy, args = append(routedBy, pair[0]), append(args, pair[len(pair)-1])
+	}
+	return args, routedBy
+}
+
+func unwrapCall(standIn []string, of kind) (args, routedBy []string) {
+	args = slices.Clone(standIn[:len(standIn)-1])
+	position, name, _ := strings.Cut(standIn[len(args)], " ")
+	if args[0] = name; !of.keyed {
+		return args, nil
+	}
+	first, err := strconv.Atoi(position)
+	if err != nil || first < 1 || first >= len(args) {
+		return nil, nil
+	}
+	args[1], args[first] = args[first], args[1]
+	return args, standIn[1:2]
+}
+
+// wrapped returns the command in a stand-in, if the filter could have put it there.
+func (x *Interceptor) wrapped(call cgo.Call, of kind, open unwrapper) (r request, valid bool) {
+	args, routedBy := open(call.Args, of)
+	if args == nil {
 		return r, false
 	}
-	return r, (!of.keyed || len(r.positions) > 0) && (!cgo.InCluster() || slot.Same(append(declared, r.keyNames()...)...))
-}
-
-type defaultAccess int
-
-const (
-	disabled defaultAccess = iota
-	byPassword
-	open
-)
-
-func accessOfDefaultUser() defaultAccess {
-	rules := cgo.DefaultUser.Rules()
-	switch {
-	case !slices.Contains(rules, "on"):
-		return disabled
-	case slices.Contains(rules, "nopass"):
-		return open
+	if r, valid = x.parse(call.Context, args); !valid || r.NeedsOwnClient() || r.kind() != of {
+		return r, false
 	}
-	return byPassword
-}
-
-// mayBeDefaultUser reports whether the server has to check that the sender has authenticated.
-func mayBeDefaultUser(f *cgo.Filter) bool {
-	if cgo.Detached.Flags().Any(cgo.InScript) || accessOfDefaultUser() != byPassword {
-		return false
-	}
-	if sender := f.ClientID(); sender != 0 {
-		return cgo.UserOf(sender) == cgo.DefaultUser
-	}
-	// Redis 7.0 does not name the sender. Finding it is slow, so first see whether it matters.
-	users := cgo.Texts(cgo.Detached.Run(cgo.Local, "acl", "users"))
-	if !slices.ContainsFunc(users, func(user string) bool { return !cgo.User(user).MayRun(checkedContainer, lists.name, "ping") }) {
-		return true
-	}
-	size := 0
-	for _, arg := range f.Args {
-		size += len(arg)
-	}
-	return !slices.ContainsFunc(clients.List(cgo.Detached), func(c clients.Client) bool { return c.ArgBytes == size && c.User != cgo.DefaultUser })
+	return r, (!of.keyed || len(r.Positions) > 0) && (!cgo.InCluster() || slot.Same(append(r.KeyNames(), routedBy...)...))
 }
 
 // Commands returns the stand-ins, to be registered.
-func (x *Interceptor) Commands() []cgo.Command {
+func (x *Interceptor) Commands() (commands []cgo.Command) {
 	const summary = "Internal: runs a command on keys that are not yet migrated."
-	var containers []cgo.Command
-	for name, extraFlags := range map[string]string{checkedContainer: "", openContainer: " no-auth"} {
-		container := cgo.Command{Name: name, Summary: summary, Arity: -2}
-		for _, of := range []kind{reads, writes, grows, lists, configures, imports, exports} {
-			container.Subcommands = append(container.Subcommands, cgo.Command{
-				Name: of.name, Summary: summary, Arity: -3, InterleavedKeys: of.keyed,
-				Flags: of.flags + " no-monitor no-slowlog" + extraFlags, Categories: of.categories,
-				Handler: func(call cgo.Call) cgo.Reply { return x.standIn(call, of, name == checkedContainer) },
-			})
+	describe := func(name string, of kind, authenticated bool, open unwrapper) cgo.Command {
+		flags := of.flags + " no-monitor no-slowlog"
+		if !authenticated {
+			flags += " no-auth"
 		}
-		containers = append(containers, container)
+		return cgo.Command{
+			Name: name, Summary: summary, Arity: -2, Flags: flags, Categories: of.categories,
+			Handler: func(call cgo.Call) cgo.Reply { return x.standIn(call, of, authenticated, open) },
+		}
 	}
-	return containers
+	for _, name := range []string{checkedContainer, openContainer} {
+		container := cgo.Command{Name: name, Summary: summary, Arity: -2}
+		for _, of := range kinds {
+			sub := describe(of.name, of, name == checkedContainer, unwrap)
+			if sub.Arity = -3; of.keyed {
+				sub.RoutedBy = cgo.KeyLayout{First: 2, Last: -2, Step: 2}
+			}
+			container.Subcommands = append(container.Subcommands, sub)
+		}
+		commands = append(commands, container)
+	}
+	for _, of := range kinds {
+		command := describe(of.forCalls(), of, false, unwrapCall)
+		if of.keyed {
+			command.RoutedBy = cgo.KeyLayout{First: 1, Last: 1, Step: 1}
+		}
+		commands = append(commands, command)
+	}
+	return commands
 }

@@ -1,0 +1,3 @@
+#include "dialect.h"
+
+KvDialect kv_dialect;

@@ -1,0 +1,73 @@
+// Package dialect names each way in which the supported servers differ. All
+// other code asks for one of these traits, and never for a product or a version.
+package dialect
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// The products.
+const (
+	Redis  = "Redis"
+	Valkey = "Valkey"
+)
+
+type version [3]int
+
+func (v version) atLeast(parts ...int) bool { return slices.Compare(v[:], parts) >= 0 }
+
+// Dialect is one server's traits.
+type Dialect struct {
+	Product, Version string
+
+	// NamesSender means that a filter is told which client sent the command.
+	NamesSender bool
+	// ResumesUnfiltered means that a postponed command does not pass the filter again.
+	ResumesUnfiltered bool
+	// DryRuns means that a module can have a command checked without running it.
+	DryRuns bool
+	// CallsMayBlock means that a command which a module runs may block its client.
+	CallsMayBlock bool
+	// CategorizesModules means that a module's commands can be in ACL categories.
+	CategorizesModules bool
+	// OpensWithoutEffects means that a key can be read without counting a hit or a miss.
+	OpensWithoutEffects bool
+	// SkipsEmptyAux means that an RDB file gets no aux field from a module that saves nothing.
+	SkipsEmptyAux bool
+	// RenameRemovesFirst means that RENAME removes the old key, unannounced, before it creates the new one.
+	RenameRemovesFirst bool
+	// NoTouchBreaksLookups means that finding a key outside a command crashes
+	// the server if the current client is in CLIENT NO-TOUCH mode.
+	NoTouchBreaksLookups bool
+	// FieldsExpire means that the fields of a hash can have TTLs.
+	FieldsExpire bool
+	// EventsSwitchDatabase means that a keyspace event leaves the running client in its key's database.
+	EventsSwitchDatabase bool
+	// LosesWrongTypeReply means that a module's GETDEL or GETSET of another type
+	// gets no reply, and its next call gets that error.
+	LosesWrongTypeReply bool
+}
+
+// Of reads the fields of INFO server.
+func Of(info func(field string) string) Dialect {
+	product, text := Redis, info("redis_version")
+	if own := info("valkey_version"); own != "" {
+		product, text = Valkey, own
+	}
+	var v version
+	for i, part := range strings.SplitN(text, ".", len(v)) {
+		v[i], _ = strconv.Atoi(part) // A part such as 0-rc1 counts as 0.
+	}
+	valkey := product == Valkey
+	since72 := v.atLeast(7, 2)
+	return Dialect{
+		Product: product, Version: text,
+		NamesSender: since72, ResumesUnfiltered: since72, DryRuns: since72, CallsMayBlock: since72, CategorizesModules: since72,
+		OpensWithoutEffects: since72, SkipsEmptyAux: since72, RenameRemovesFirst: since72, NoTouchBreaksLookups: since72,
+		FieldsExpire:         !valkey && v.atLeast(7, 4) || v.atLeast(9),
+		EventsSwitchDatabase: valkey && !v.atLeast(9, 1, 2),
+		LosesWrongTypeReply:  valkey,
+	}
+}

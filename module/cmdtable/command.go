@@ -1,0 +1,65 @@
+package cmdtable
+
+import (
+	"slices"
+	"strings"
+
+	"kvolve/cgo"
+)
+
+// Command is one of the server's commands or subcommands.
+type Command struct {
+	Row
+	// Name is as COMMAND gives it, such as get or config|set.
+	Name        string
+	arity       int
+	keys        cgo.KeyLayout
+	flags       []string
+	subcommands map[string]*Command
+}
+
+// Keyword reads a word as the server does, which stops at a NUL.
+func Keyword(arg string) string {
+	arg, _, _ = strings.Cut(arg, "\x00")
+	return strings.ToLower(arg)
+}
+
+// Is reports whether the server gives the command a flag, such as write.
+func (c *Command) Is(flag string) bool { return slices.Contains(c.flags, flag) }
+
+func (c *Command) hasKeys() bool { return c.keys.First > 0 || c.keys.Movable }
+
+// parse reads one entry of COMMAND, and returns nil for an unknown command's.
+func (t *Table) parse(reply cgo.Reply) *Command {
+	const name, arity, flags, first, last, step, subcommands = 0, 1, 2, 3, 4, 5, 9
+	entry, _ := reply.(cgo.Array)
+	if len(entry) <= subcommands {
+		return nil
+	}
+	c := &Command{Name: strings.ToLower(cgo.Text(entry[name])), arity: cgo.Number(entry[arity]), flags: cgo.Texts(entry[flags])}
+	// Sharded Pub/Sub gives its channels as keys.
+	if !c.Is("pubsub") && !strings.HasPrefix(c.Name, "kvolve.") {
+		c.keys = cgo.KeyLayout{First: cgo.Number(entry[first]), Last: cgo.Number(entry[last]), Step: max(cgo.Number(entry[step]), 1), Movable: c.Is("movablekeys")}
+	}
+	container, _, _ := strings.Cut(c.Name, "|")
+	c.Row = t.rows[c.Name]
+	if c.Role = t.rows[container].Role; c.Is("blocking") && c.hasKeys() {
+		c.Role = cgo.BlockingRole
+	}
+	subs, _ := entry[subcommands].(cgo.Array)
+	for _, entry := range subs {
+		c.addSubcommand(t.parse(entry))
+	}
+	return c
+}
+
+func (c *Command) addSubcommand(sub *Command) {
+	if sub == nil {
+		return
+	}
+	if c.subcommands == nil {
+		c.subcommands = map[string]*Command{}
+	}
+	c.subcommands[strings.TrimPrefix(sub.Name, c.Name+"|")] = sub
+	c.keys.Movable = c.keys.Movable || sub.hasKeys()
+}

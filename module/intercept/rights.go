@@ -1,0 +1,78 @@
+package intercept
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"kvolve/cgo"
+	"kvolve/module/clients"
+)
+
+// permission returns the server's refusal of the wrapped command, or nil.
+func (in invocation) permission(authenticated bool) cgo.Reply {
+	inScript := in.call.Flags().Any(cgo.InScript)
+	switch {
+	case inScript && in.Is("noscript"):
+		return cgo.Error("ERR This Redis command is not allowed from script")
+	case in.authenticates():
+		return in.checkCredentials()
+	case !authenticated && !inScript && in.user == cgo.DefaultUser && accessOfDefaultUser() != open:
+		return cgo.Error("NOAUTH Authentication required.")
+	case in.user.MayRun(in.Args...):
+		return nil
+	case !in.user.Listed() && !cgo.Server.DryRuns:
+		return cgo.Error("NOPERM on Redis 7.0, KVolve cannot check the rights of a user that a module has made")
+	case !in.user.Listed():
+		refusal, _ := cgo.Failure(in.call.Run(cgo.AsCaller+cgo.DryRun, in.Args...)).(cgo.Reply)
+		return refusal
+	}
+	// This attempt is refused too, and gets its entry in ACL LOG.
+	refusal, _ := in.call.Run(cgo.AsCaller, in.Args...).(cgo.Error)
+	switch {
+	case strings.HasPrefix(string(refusal), "NOPERM"):
+		return refusal
+	case strings.Contains(string(refusal), "key"):
+		return cgo.Error("NOPERM this user has no permissions to access one of the keys used as arguments")
+	}
+	return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to run the '%s' command", in.Name))
+}
+
+type defaultAccess int
+
+const (
+	disabled defaultAccess = iota
+	byPassword
+	open
+)
+
+func accessOfDefaultUser() defaultAccess {
+	rules := cgo.DefaultUser.Rules()
+	switch {
+	case !slices.Contains(rules, "on"):
+		return disabled
+	case slices.Contains(rules, "nopass"):
+		return open
+	}
+	return byPassword
+}
+
+// mayBeDefaultUser reports whether the server has to check that the sender has authenticated.
+func mayBeDefaultUser(f *cgo.Filter) bool {
+	if cgo.Detached.Flags().Any(cgo.InScript) || accessOfDefaultUser() != byPassword {
+		return false
+	}
+	if sender := f.ClientID(); sender != 0 {
+		return cgo.UserOf(sender) == cgo.DefaultUser
+	}
+	// Redis 7.0 does not name the sender. Finding it is slow, so first see whether it matters.
+	users := cgo.Texts(cgo.Detached.Run(cgo.Local, "acl", "users"))
+	if !slices.ContainsFunc(users, func(user string) bool { return !cgo.User(user).MayRun(checkedContainer, lists.name, "ping") }) {
+		return true
+	}
+	size := 0
+	for _, arg := range f.Args {
+		size += len(arg)
+	}
+	return !slices.ContainsFunc(clients.List(cgo.Detached), func(c clients.Client) bool { return c.ArgBytes == size && c.User != cgo.DefaultUser })
+}

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # Prints the path of the server that KVOLVE_SERVER picks, fetching it into .tools/ if need be.
 #
-#   unset                   redis-server or valkey-server on PATH, or else apt's package of Redis
-#   redis-8.0, valkey-8.1   Debian 13's package (needs root and debootstrap)
-#   anything else           a command or a path
+#   unset                         redis-server or valkey-server on PATH, or else apt's package of Redis
+#   redis-8.0, valkey-8.1         Debian 13's package (needs root and debootstrap)
+#   redis-newest, valkey-newest   the newest that Debian has (the same)
+#   anything else                 a command or a path
 set -euo pipefail
 
 scripts=$(cd "$(dirname "$0")" && pwd)
@@ -62,13 +63,13 @@ default_server() {
         "or build Redis from source. Then put the server on PATH, or set KVOLVE_SERVER to its path."
 }
 
-# The server runs on its own C library, through that library's loader.
-from_debian_13() {
+# from_debian SUITE SERVER runs the server on its own C library, through that library's loader.
+from_debian() {
     local root libraries
-    root=$("$scripts/debian-root.sh")
+    root=$("$scripts/debian-root.sh" "$1")
     libraries=$root/usr/lib/$(uname -m)-linux-gnu
-    write_launcher "$1" "$libraries"/ld-linux* --library-path "$libraries" "$root/usr/bin/$2"
-    echo "$tools/bin/$1"
+    write_launcher "$KVOLVE_SERVER" "$libraries"/ld-linux* --library-path "$libraries" "$root/usr/bin/$2"
+    echo "$tools/bin/$KVOLVE_SERVER"
 }
 
 # Test processes call this at the same time, and only one may fetch.
@@ -77,8 +78,10 @@ flock 9
 
 case ${KVOLVE_SERVER:-} in
 "") default_server ;;
-redis-8.0) from_debian_13 redis-8.0 redis-server ;;
-valkey-8.1) from_debian_13 valkey-8.1 valkey-server ;;
+redis-8.0) from_debian trixie redis-server ;;
+valkey-8.1) from_debian trixie valkey-server ;;
+redis-newest) from_debian forky redis-server ;;
+valkey-newest) from_debian forky valkey-server ;;
 *)
     recent_enough "$KVOLVE_SERVER" || fail "KVOLVE_SERVER=$KVOLVE_SERVER is not Redis 7.0.6 or later, or Valkey."
     realpath -s "$(command -v "$KVOLVE_SERVER")"

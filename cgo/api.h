@@ -35,6 +35,7 @@ enum {
     KV_CTX_READONLY = 1 << 4, KV_CTX_CLUSTER = 1 << 5, KV_CTX_AOF = 1 << 6, KV_CTX_EVICT = 1 << 9,
     KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13, KV_CTX_DENY_BLOCKING = 1 << 21
 };
+enum { KV_NOTIFY_GENERIC = 1 << 2, KV_NOTIFY_EXPIRED = 1 << 8, KV_NOTIFY_EVICTED = 1 << 9, KV_NOTIFY_NEW = 1 << 14 };
 enum { KV_KEY_RO = 1 << 0, KV_KEY_ACCESS = 1 << 4, KV_KEY_UPDATE = 1 << 5, KV_KEY_ROUTE_ONLY = 1 << 8 };
 
 typedef struct { uint64_t id, dataver; } KvEvent;
@@ -80,6 +81,7 @@ typedef void (*KvEventFn)(KvCtx *, KvEvent, uint64_t, void *);
 typedef int (*KvNotifyFn)(KvCtx *, int, const char *, KvString *);
 typedef void (*KvScanFn)(KvCtx *, KvString *, KvKey *, void *);
 typedef void (*KvScanKeyFn)(KvKey *, KvString *, KvString *, void *);
+typedef void (*KvMessageFn)(KvCtx *, const char *, uint8_t, const unsigned char *, uint32_t);
 typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
 
 #define KV_REQUIRED_API(F, P) \
@@ -137,6 +139,9 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(int, GetLFU, (KvKey *k, long long *uses), (k, uses)) \
     F(int, SetLFU, (KvKey *k, long long uses), (k, uses)) \
     F(int, SignalModifiedKey, (KvCtx *c, KvString *name), (c, name)) \
+    F(int, NotifyKeyspaceEvent, (KvCtx *c, int type, const char *event, KvString *name), (c, type, event, name)) \
+    P(RegisterClusterMessageReceiver, (KvCtx *c, uint8_t type, KvMessageFn fn), (c, type, fn)) \
+    F(int, SendClusterMessage, (KvCtx *c, const char *node, uint8_t type, const char *p, uint32_t n), (c, node, type, p, n)) \
     F(KvCursor *, ScanCursorCreate, (void), ()) \
     P(ScanCursorDestroy, (KvCursor *cursor), (cursor)) \
     F(int, Scan, (KvCtx *c, KvCursor *cursor, KvScanFn fn, void *data), (c, cursor, fn, data)) \
@@ -195,6 +200,8 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     P(CallReplyPromiseSetUnblockHandler, (KvReply *r, void (*fn)(KvCtx *, KvReply *, void *), void *data), (r, fn, data)) \
     F(int, SetCommandACLCategories, (KvCommand *cmd, const char *categories), (cmd, categories)) \
     F(unsigned long long, CommandFilterGetClientId, (KvFilterCtx *f), (f)) \
+    F(int, ACLCheckPermissions, (KvUser *u, KvString **argv, int argc, int db, int *reason), (u, argv, argc, db, reason)) \
+    F(int, ClusterCanAccessKeysInSlot, (int slot), (slot)) \
     F(long long, HashFieldMinExpire, (KvKey *k), (k))
 
 #define KV_FUNCTION_FIELD(result, name, params, args) result(*name) params;

@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"strconv"
+	"strings"
 	"time"
 	"unsafe"
 )
@@ -18,14 +19,19 @@ import (
 // Occasion is something that happened in the server.
 type Occasion int
 
-// The occasions. A swap load is a replica's full sync into a spare dataset,
+// The occasions. A replay is the load of an AOF. A swap load is a replica's full sync into a spare dataset,
 // which replaces the live one only on completion.
 const (
 	LoadStarted       Occasion = C.KV_LOAD_STARTED
+	ReplayStarted     Occasion = C.KV_REPLAY_STARTED
 	LoadEnded         Occasion = C.KV_LOAD_ENDED
+	LoadFailed        Occasion = C.KV_LOAD_FAILED
 	SwapLoadStarted   Occasion = C.KV_SWAP_LOAD_STARTED
 	SwapLoadCompleted Occasion = C.KV_SWAP_LOAD_COMPLETED
 	SwapLoadAborted   Occasion = C.KV_SWAP_LOAD_ABORTED
+	FlushedAll        Occasion = C.KV_FLUSHED_ALL
+	ModulesChanged    Occasion = C.KV_MODULES_CHANGED
+	SlotMoveStarted   Occasion = C.KV_SLOT_MOVE_STARTED
 	SettingsChanged   Occasion = C.KV_SETTINGS_CHANGED
 	TimerFired        Occasion = C.KV_TIMER_FIRED
 )
@@ -42,6 +48,8 @@ type Module interface {
 	Filter(*Filter)
 	Occasion(Occasion)
 	DatabasesSwapped(first, second int)
+	// Message gets what KVolve on another cluster node has sent. The payload lasts until it returns.
+	Message(node string, payload string)
 	// LoadSnapshot reads the RDB aux field. An error stops the load.
 	LoadSnapshot(version int, nextChunk func() ([]byte, error)) error
 	Info() []InfoField
@@ -132,6 +140,12 @@ func goOccasion(occasion C.int) {
 func goDatabasesSwapped(first, second C.int) {
 	defer survive(nil)
 	module.DatabasesSwapped(int(first), int(second))
+}
+
+//export goMessage
+func goMessage(node, payload C.KvBytes) {
+	defer survive(nil)
+	module.Message(strings.Clone(borrow(node)), borrow(payload))
 }
 
 //export goLoadSnapshot

@@ -61,11 +61,11 @@ KvKeyPositions kv_key_positions(KvCtx *ctx, KvBytes packed, int count) {
     return keys;
 }
 
-int kv_user_may_run(KvUser *user, KvBytes packed, int count) {
+int kv_user_may_run(KvUser *user, int db, KvBytes packed, int count) {
     KvString **argv = kv_unpack(packed, count);
-    int allowed = RM_ACLCheckCommandPermissions(user, argv, count) == KV_OK;
+    int verdict = kv_api.ACLCheckPermissions ? RM_ACLCheckPermissions(user, argv, count, db, NULL) : RM_ACLCheckCommandPermissions(user, argv, count);
     kv_release(argv, count);
-    return allowed;
+    return verdict == KV_OK;
 }
 
 KvBytes kv_reply_text(KvReply *reply) {

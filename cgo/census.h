@@ -6,13 +6,17 @@
  * event is under way, but the database has more keys than we know of.
  *
  * A count that is too low would let stale keys through, so it never falls
- * below the database's size, except while a key is being created. */
+ * below the database's size, except while a key is being created.
+ * Keys can also come into view without an event, as when a replica hears of a
+ * slot. So the count is taken again whenever a connection sends a command that
+ * may run others, and no connection's own command is ever judged by it. */
 #ifndef KV_CENSUS_H
 #define KV_CENSUS_H
 
 #include "api.h"
 
 #pragma GCC visibility push(hidden)
+void kv_census_want(int beside_others);
 /* Must follow whatever adds keys without an event. */
 void kv_census_take(void);
 /* Both are about the context's database. */

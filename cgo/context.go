@@ -74,8 +74,8 @@ func (c Context) Forward(mode Mode, args ...string) Reply {
 	return forwarded{result.reply}
 }
 
-// KeyPositions returns where a command's keys are. It returns none if the
-// command is unknown or has the wrong number of arguments.
+// KeyPositions returns where the server says that a command's keys are. It returns none
+// if the command is unknown or malformed, and also if it has only key specs to go by.
 func (c Context) KeyPositions(args []string) []int {
 	found := C.kv_key_positions(c.ptr, pack(args), C.int(len(args)))
 	if found.positions == nil {

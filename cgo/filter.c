@@ -4,8 +4,10 @@
  *
  * It runs before the server has checked anything about the command, its arity
  * and the client's authentication included. */
+#define _GNU_SOURCE
 #include "filter.h"
 
+#include <string.h>
 #include <strings.h>
 
 #include "_cgo_export.h"
@@ -38,6 +40,8 @@ uint64_t kv_filter_client(KvFilterCtx *filter) {
     return kv_dialect.names_sender ? RM_CommandFilterGetClientId(filter) : 0;
 }
 
+static int is_from_connection(KvFilterCtx *filter) { return RM_GetClientInfoById(NULL, kv_filter_client(filter)) == KV_OK; }
+
 static KvBytes argument(KvFilterCtx *filter, int position) {
     return kv_bytes(RM_CommandFilterArgGet(filter, position));
 }
@@ -64,6 +68,9 @@ static int is_declaration(KvBytes text) { return text.len >= 7 && !memcmp(text.p
 static int is_guarded_setting(KvBytes text) { return is_word(text, "aof-use-rdb-preamble") || is_word(text, "crash-log-enabled"); }
 
 static int is_sort_pattern(KvBytes text) { return is_word(text, "by") || is_word(text, "get"); }
+
+/* SETSLOT, DELSLOTS, SYNCSLOTS, MIGRATION and their like, but not the SLOTS that clients ask for. */
+static int changes_slots(KvBytes text) { return !strncasecmp(text.ptr, "migrat", 6) || (text.len > 1 && strcasestr(text.ptr + 1, "slot")); }
 
 static int any_argument(KvFilterCtx *filter, int argc, int (*test)(KvBytes)) {
     for (int i = 1; i < argc; i++)
@@ -148,6 +155,7 @@ static void remember_movable_keys(KvRecent *recent, KvFilterCtx *filter, int arg
     int count;
     int *positions = RM_GetCommandKeys(kv_host.ctx, argv, argc, &count);
     for (int i = 0; positions && i < count; i++) kv_recent_add(recent, kv_bytes(argv[positions[i]]));
+    for (int i = 1; !positions && i < argc; i++) kv_recent_add(recent, kv_bytes(argv[i]));
     RM_Free(positions);
     RM_Free(argv);
 }
@@ -173,7 +181,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_HELLO: return any_argument(filter, argc, is_declaration);
     case KV_CONFIG: return any_argument(filter, argc, is_guarded_setting);
     case KV_TRANSACTION: return attention.transactions;
-    case KV_CLUSTER: return pending && argc >= 5 && is_word(argument(filter, 3), "migrating");
+    case KV_CLUSTER: return kv_host.cluster && argc > 1 && changes_slots(argument(filter, 1));
     case KV_SELECT: return kv_host.cluster && argc == 2 && (attention.slot_moves || argument(filter, 1).len >= HANDSHAKE_DIGITS);
     case KV_EXPORT: return attention.slot_moves || (pending && kv_host.cluster);
     case KV_IMPORT: return attention.slot_moves;
@@ -181,6 +189,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_CROSSING: return kv_tags.following;
     case KV_RENAME: return pending && argc == 3 && kv_match(argument(filter, 2)).latest;
     case KV_KEYS:
+    case KV_UNKNOWN:
     case KV_RANDOMKEY: return pending;
     case KV_SORT: return pending && any_argument(filter, argc, is_sort_pattern);
     }
@@ -192,6 +201,7 @@ static __attribute__((noinline)) void examine(KvFilterCtx *filter, KvBytes name)
     const KvCommandInfo *command = kv_find_command(name);
     if (!command) command = kv_find_command((KvBytes){name.ptr, strlen(name.ptr)});
     int argc = RM_CommandFilterArgsCount(filter);
+    if (kv_dialect.hides_foreign_slots && (!command || command->runs_others) && is_from_connection(filter)) kv_census_take();
     if ((command && command->role != KV_PLAIN && role_needs_go(filter, command, argc)) ||
         (kv_tags.dirty_count && !kv_host.loading && may_meet_stale_key(filter, command, argc)))
         goFilter(filter, argc);

@@ -92,6 +92,8 @@ const (
 	CrossingRole Role = C.KV_CROSSING
 	// RenameRole is for the commands that need DB.RunRename.
 	RenameRole Role = C.KV_RENAME
+	// UnknownRole is for a command that reads or writes data, names no key, and is not known to KVolve.
+	UnknownRole Role = C.KV_UNKNOWN
 )
 
 // KeyLayout is where a command's keys are, as COMMAND gives it.
@@ -101,10 +103,10 @@ type KeyLayout struct {
 }
 
 // DescribeCommand tells the filter about one of the server's commands.
-func DescribeCommand(name string, keys KeyLayout, role Role) {
+func DescribeCommand(name string, keys KeyLayout, role Role, runsOthers bool) {
 	C.kv_commands_add(lend(name), C.KvCommandInfo{
 		first: C.int16_t(keys.First), last: C.int16_t(keys.Last), step: C.int16_t(keys.Step),
-		movable: C.uint8_t(flag(keys.Movable)), role: C.uint8_t(role),
+		movable: C.uint8_t(flag(keys.Movable)), role: C.uint8_t(role), runs_others: C.uint8_t(flag(runsOthers)),
 	})
 }
 
@@ -117,8 +119,25 @@ func AttendSlotMoves(wanted bool) { C.kv_filter_attend_slot_moves(flag(wanted)) 
 // AvoidFilterLookups must be called if a client is in CLIENT NO-TOUCH mode.
 func AvoidFilterLookups() { C.kv_filter_avoid_lookups() }
 
-// CreatingKey reports whether another module is handling a key's `new` event before we do.
-func CreatingKey() bool { return C.kv_census_is_behind() != 0 }
+// CreatingKey reports whether the command comes from another module that handles a key's `new` event before we do.
+func (f *Filter) CreatingKey() bool {
+	return (!Server.NamesSender || !f.FromConnection()) && C.kv_census_is_behind() != 0
+}
+
+var besideOtherModules bool
+
+// NoticeModules must be called at load, and when another module has been loaded or unloaded.
+func NoticeModules() {
+	modules, listed := Detached.Run(Local, "module", "list").(Array)
+	besideOtherModules = !listed || slices.ContainsFunc(modules, func(module Reply) bool {
+		name := Text(Field(module, "name"))
+		return name != "kvolve" && !slices.Contains(Server.BuiltInModules, name)
+	})
+	C.kv_census_want(flag(besideOtherModules))
+}
+
+// BesideOtherModules reports whether some other module may follow keyspace events.
+func BesideOtherModules() bool { return besideOtherModules }
 
 // ClearPrefixes makes the filter forget every prefix and alias.
 func ClearPrefixes() { C.kv_prefixes_clear() }

@@ -6,14 +6,16 @@
 
 #include "_cgo_export.h"
 #include "census.h"
+#include "dialect.h"
 #include "filter.h"
 #include "recent.h"
 #include "tags.h"
 
 enum { MODULE_VERSION = 1, API_VERSION = 1, FILTER_NOT_OWN_CALLS = 1 };
 enum { HANDLE_IO_ERRORS = 1 << 0, NO_IMPLICIT_SIGNAL = 1 << 1, HANDLE_ASYNC_LOAD = 1 << 2 };
-enum { EVENT_ROLE = 0, EVENT_FLUSH = 2, EVENT_LOADING = 3, EVENT_SWAPDB = 11, EVENT_ASYNC_LOAD = 14 };
-enum { NOW_REPLICA = 1, FLUSH_END = 1, LOADING_ENDED = 3, ASYNC_STARTED = 0, ASYNC_ABORTED = 1 };
+enum { EVENT_ROLE = 0, EVENT_FLUSH = 2, EVENT_LOADING = 3, EVENT_MODULES = 9, EVENT_SWAPDB = 11, EVENT_ASYNC_LOAD = 14, EVENT_CONFIG = 16 };
+enum { MESSAGE_TYPE = 0, NODE_ID_BYTES = 40 };
+enum { NOW_REPLICA = 1, FLUSH_END = 1, LOADING_AOF = 1, LOADING_ENDED = 3, ASYNC_STARTED = 0, ASYNC_ABORTED = 1 };
 
 typedef struct { uint64_t version; int32_t sync, db; } FlushInfo;
 typedef struct { uint64_t version; int32_t first, second; } SwapInfo;
@@ -24,9 +26,14 @@ void kv_log(const char *level, KvBytes text) { kv_api.Log(kv_host.ctx, level, "%
 
 int kv_in_cluster(void) { return kv_host.cluster; }
 
+void kv_signal_on_close(int wanted) {
+    RM_SetModuleOptions(kv_host.ctx, HANDLE_IO_ERRORS | HANDLE_ASYNC_LOAD | kv_dialect.move_option | (wanted ? 0 : NO_IMPLICIT_SIGNAL));
+}
+
 static void on_flush(const FlushInfo *flush) {
     if (flush->db < 0) kv_tags_reset(kv_tags.epoch);
     else kv_tags_set_floor(flush->db, kv_tags.epoch);
+    if (flush->db < 0 && !kv_host.in_child) goOccasion(KV_FLUSHED_ALL);
 }
 
 static void on_swap(const SwapInfo *swap) {
@@ -38,13 +45,20 @@ static void on_loading(uint64_t subevent) {
     int started = subevent < LOADING_ENDED;
     kv_host.loading = started && (RM_GetContextFlags(NULL) & KV_CTX_LOADING);
     kv_census_take();
-    goOccasion(started ? KV_LOAD_STARTED : KV_LOAD_ENDED);
+    if (started) goOccasion(subevent == LOADING_AOF ? KV_REPLAY_STARTED : KV_LOAD_STARTED);
+    else goOccasion(subevent == LOADING_ENDED ? KV_LOAD_ENDED : KV_LOAD_FAILED);
 }
 
 static void on_swap_load(uint64_t subevent) {
     if (subevent == ASYNC_STARTED) goOccasion(KV_SWAP_LOAD_STARTED);
     else goOccasion(subevent == ASYNC_ABORTED ? KV_SWAP_LOAD_ABORTED : KV_SWAP_LOAD_COMPLETED);
 }
+
+static void note_writable_replica(void) {
+    if (kv_host.replica && !(RM_GetContextFlags(NULL) & KV_CTX_READONLY)) kv_host.was_writable_replica = 1;
+}
+
+int kv_was_writable_replica(void) { return kv_host.was_writable_replica; }
 
 static void on_server_event(KvCtx *ctx, KvEvent event, uint64_t subevent, void *data) {
     (void)ctx;
@@ -53,7 +67,21 @@ static void on_server_event(KvCtx *ctx, KvEvent event, uint64_t subevent, void *
     if (event.id == EVENT_SWAPDB) on_swap(data);
     if (event.id == EVENT_LOADING) on_loading(subevent);
     if (event.id == EVENT_ASYNC_LOAD) on_swap_load(subevent);
+    if (event.id == EVENT_MODULES) goOccasion(KV_MODULES_CHANGED);
+    if (event.id == EVENT_ROLE || event.id == EVENT_CONFIG) note_writable_replica();
 }
+
+static void on_slot_move(KvCtx *ctx, KvEvent event, uint64_t subevent, void *data) {
+    (void)ctx, (void)event, (void)data;
+    if (subevent == (uint64_t)kv_dialect.move_started_subevent && !kv_host.in_child) goOccasion(KV_SLOT_MOVE_STARTED);
+}
+
+static void on_message(KvCtx *ctx, const char *sender, uint8_t type, const unsigned char *payload, uint32_t len) {
+    (void)ctx, (void)type;
+    goMessage((KvBytes){sender, NODE_ID_BYTES}, (KvBytes){(const char *)payload, len});
+}
+
+void kv_send_message(const char *node, KvBytes payload) { RM_SendClusterMessage(kv_host.ctx, node, MESSAGE_TYPE, payload.ptr, (uint32_t)payload.len); }
 
 static void on_info(KvInfoCtx *info, int for_crash_report) {
     if (!for_crash_report && !kv_host.in_child && RM_InfoAddSection(info, "") == KV_OK) goInfo(info);
@@ -95,9 +123,12 @@ static void on_fork(void) { kv_host.in_child = 1; }
 /* The server does not take these back from a module that fails to load, so
  * they come last. */
 void kv_register_callbacks(KvCtx *ctx) {
-    static const uint64_t events[] = {EVENT_ROLE, EVENT_FLUSH, EVENT_LOADING, EVENT_SWAPDB, EVENT_ASYNC_LOAD};
+    static const uint64_t events[] = {EVENT_ROLE, EVENT_FLUSH, EVENT_LOADING, EVENT_MODULES, EVENT_SWAPDB, EVENT_ASYNC_LOAD, EVENT_CONFIG};
     for (size_t i = 0; i < sizeof events / sizeof *events; i++)
         RM_SubscribeToServerEvent(ctx, (KvEvent){events[i], 1}, on_server_event);
+    if (kv_dialect.move_event) RM_SubscribeToServerEvent(ctx, (KvEvent){(uint64_t)kv_dialect.move_event, 1}, on_slot_move);
+    RM_RegisterClusterMessageReceiver(ctx, MESSAGE_TYPE, on_message);
+    kv_signal_on_close(0);
     RM_RegisterInfoFunc(ctx, on_info);
     RM_RegisterCommandFilter(ctx, kv_filter, FILTER_NOT_OWN_CALLS);
     kv_tags_init(kv_host.ctx);
@@ -121,7 +152,6 @@ int RedisModule_OnLoad(KvCtx *ctx, KvString **argv, int argc) {
         return KV_ERR;
     }
     RM_SetModuleAttribs(ctx, "kvolve", MODULE_VERSION, API_VERSION);
-    RM_SetModuleOptions(ctx, HANDLE_IO_ERRORS | NO_IMPLICIT_SIGNAL | HANDLE_ASYNC_LOAD);
     if (argc > 0) {
         kv_api.Log(ctx, "warning", "the module takes no arguments: use settings such as 'kvolve.enable-plugins yes'");
         return KV_ERR;
@@ -133,5 +163,6 @@ int RedisModule_OnLoad(KvCtx *ctx, KvString **argv, int argc) {
     kv_host.ctx = RM_GetDetachedThreadSafeContext(ctx);
     kv_host.cluster = (RM_GetContextFlags(ctx) & KV_CTX_CLUSTER) != 0;
     kv_host.replica = !(RM_GetContextFlags(ctx) & KV_CTX_PRIMARY);
+    note_writable_replica();
     return goLoad(kv_host.ctx, ctx);
 }

@@ -9,7 +9,7 @@
 
 typedef struct {
     KvCtx *ctx; /* Detached: for code that the server gives no context. */
-    int cluster, replica;
+    int cluster, replica, was_writable_replica;
     int loading;  /* Clients get -LOADING, and the keys are not all there. */
     int in_child; /* Go's threads do not survive a fork. */
 } KvHost;
@@ -20,8 +20,8 @@ typedef struct {
 } KvSettings;
 
 typedef enum {
-    KV_LOAD_STARTED, KV_LOAD_ENDED, KV_SWAP_LOAD_STARTED, KV_SWAP_LOAD_COMPLETED, KV_SWAP_LOAD_ABORTED,
-    KV_SETTINGS_CHANGED, KV_TIMER_FIRED
+    KV_LOAD_STARTED, KV_REPLAY_STARTED, KV_LOAD_ENDED, KV_LOAD_FAILED, KV_SWAP_LOAD_STARTED, KV_SWAP_LOAD_COMPLETED, KV_SWAP_LOAD_ABORTED,
+    KV_FLUSHED_ALL, KV_MODULES_CHANGED, KV_SLOT_MOVE_STARTED, KV_SETTINGS_CHANGED, KV_TIMER_FIRED
 } KvOccasion;
 
 #pragma GCC visibility push(hidden)
@@ -33,7 +33,11 @@ void kv_register_callbacks(KvCtx *ctx);
 int kv_create_command(KvCtx *ctx, KvCommand *parent, const char *name, const char *flags, int container);
 void kv_start_timer(long long ms);
 void kv_log(const char *level, KvBytes text);
+/* Whether closing a key that is open for writing breaks WATCHes and invalidates caches. */
+void kv_signal_on_close(int wanted);
 int kv_in_cluster(void);
+int kv_was_writable_replica(void);
+void kv_send_message(const char *node, KvBytes payload);
 #pragma GCC visibility pop
 
 #endif

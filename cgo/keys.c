@@ -39,8 +39,23 @@ static KvKeyInfo info_of(KvKey *key) {
     return info;
 }
 
+static int is_idle_for(KvKey *key, long long ms) {
+    long long idle;
+    RM_GetLRU(key, &idle);
+    return idle >= ms && idle <= ms + 1000;
+}
+
+/* Valkey 9.1 takes 1000 times the number for seconds, and keeps 24 bits of that.
+ * So the number whose product wraps to the right time sets it, down to a multiple of 8 s. */
+static void restore_idle_time(KvKey *key, long long ms) {
+    enum { INVERSE_OF_125 = 620757, MODULUS = 1 << 21 };
+    if (kv_dialect.may_misread_idle_time && is_idle_for(key, ms)) return;
+    RM_SetLRU(key, ms);
+    if (kv_dialect.may_misread_idle_time && !is_idle_for(key, ms)) RM_SetLRU(key, ms / 8000 * INVERSE_OF_125 % MODULUS);
+}
+
 static void restore_usage(KvKey *key, KvKeyInfo info) {
-    if (info.idle >= 0) RM_SetLRU(key, info.idle);
+    if (info.idle >= 0) restore_idle_time(key, info.idle);
     if (info.uses >= 0) RM_SetLFU(key, info.uses);
 }
 
@@ -140,9 +155,22 @@ void kv_key_restore_info(KvCtx *ctx, int db, KvBytes name, KvKeyInfo info) {
 }
 
 void kv_key_signal(KvCtx *ctx, int db, KvBytes name) {
+    if (kv_dialect.signal_counts_lookup && !on_writable_replica()) {
+        kv_signal_on_close(1);
+        RM_CloseKey(open_key(ctx, db, name, WRITING));
+        kv_signal_on_close(0);
+        return;
+    }
     KvString *string = kv_string(name);
     RM_SelectDb(ctx, db);
     RM_SignalModifiedKey(ctx, string);
+    RM_FreeString(NULL, string);
+}
+
+void kv_key_announce(KvCtx *ctx, int db, KvBytes name, const char *event) {
+    KvString *string = kv_string(name);
+    RM_SelectDb(ctx, db);
+    RM_NotifyKeyspaceEvent(ctx, KV_NOTIFY_GENERIC, event, string);
     RM_FreeString(NULL, string);
 }
 

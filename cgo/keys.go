@@ -4,6 +4,7 @@ package cgo
 #include "calls.h"
 #include "census.h"
 #include "keys.h"
+#include "scan.h"
 #include "tags.h"
 */
 import "C"
@@ -59,6 +60,9 @@ func (d DB) selected() Context {
 	return d.ctx
 }
 
+// Select makes this the context's database, as any use of it does.
+func (d DB) Select() { d.selected() }
+
 // Run runs a server command in this database.
 func (d DB) Run(mode Mode, args ...string) Reply { return d.selected().Run(mode, args...) }
 
@@ -105,6 +109,9 @@ var applyCommand = C.CString(ApplyCommand)
 func (d DB) Replicate(record []byte) {
 	C.kv_replicate(d.selected().ptr, applyCommand, lendBytes(record))
 }
+
+// Empty is exact, also where Size leaves keys out.
+func (d DB) Empty() bool { return C.kv_is_empty(C.int(d.ID)) != 0 }
 
 // Size counts the keys.
 func (d DB) Size() uint64 { return uint64(C.RM_DbSize(d.selected().ptr)) }
@@ -181,6 +188,23 @@ func (d DB) RestoreInfo(name string, info KeyInfo) {
 
 // SignalModified aborts transactions that WATCH the key, and invalidates client caches.
 func (d DB) SignalModified(name string) { C.kv_key_signal(d.ctx.ptr, C.int(d.ID), lend(name)) }
+
+// Event is a keyspace event of the generic class.
+type Event struct{ name *C.char }
+
+// The events, which are those of the server's own commands.
+var (
+	Deleted     = Event{C.CString("del")}
+	Restored    = Event{C.CString("restore")}
+	RenamedFrom = Event{C.CString("rename_from")}
+	RenamedTo   = Event{C.CString("rename_to")}
+	ExpirySet   = Event{C.CString("expire")}
+)
+
+// Announce tells subscribers and other modules. Deleted and RenamedFrom take the key's tag away.
+func (d DB) Announce(event Event, name string) {
+	C.kv_key_announce(d.ctx.ptr, C.int(d.ID), lend(name), event.name)
+}
 
 // Rename runs RENAME, and gives the key the expiry and usage in info.
 func (d DB) Rename(from, to string, info KeyInfo) error {

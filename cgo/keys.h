@@ -29,6 +29,7 @@ void kv_key_finish(KvKey *key, KvKeyInfo info);
 void kv_key_set_string(KvCtx *ctx, int db, KvBytes name, KvBytes text, KvKeyInfo info);
 void kv_key_restore_info(KvCtx *ctx, int db, KvBytes name, KvKeyInfo info);
 void kv_key_signal(KvCtx *ctx, int db, KvBytes name);
+void kv_key_announce(KvCtx *ctx, int db, KvBytes name, const char *event);
 /* The reply is NULL on success. The key then has the expiry and usage in info. */
 KvCallResult kv_key_rename(KvCtx *ctx, int db, KvBytes from, KvBytes to, KvKeyInfo info);
 #pragma GCC visibility pop

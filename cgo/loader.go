@@ -25,6 +25,8 @@ type Command struct {
 	Args                    []Arg
 	// RoutedBy is where its keys are, if it has any.
 	RoutedBy KeyLayout
+	// KeysChecked means that the user needs some right to those keys. Otherwise the ACL check does not see them.
+	KeysChecked bool
 	// A command has either a Handler or Subcommands.
 	Handler     func(Call) Reply
 	Subcommands []Command
@@ -121,7 +123,6 @@ func (c Command) doc(memory *arena) *C.KvCommandDoc {
 	}
 }
 
-// keySpecs keep the keys from the ACL check, which is the handler's.
 func (c Command) keySpecs(memory *arena) *C.KvKeySpec {
 	if c.RoutedBy.First == 0 {
 		return nil
@@ -129,6 +130,9 @@ func (c Command) keySpecs(memory *arena) *C.KvKeySpec {
 	// A second one stays zero, to end the list.
 	spec := (*C.KvKeySpec)(memory.zeroed(2, C.sizeof_KvKeySpec))
 	spec.flags, spec.begin_type, spec.begin.index = C.KV_KEY_RO|C.KV_KEY_ROUTE_ONLY, C.KV_BEGIN_AT_INDEX, C.int(c.RoutedBy.First)
+	if c.KeysChecked {
+		spec.flags = C.KV_KEY_RO
+	}
 	last := c.RoutedBy.Last
 	if last > 0 {
 		last -= c.RoutedBy.First

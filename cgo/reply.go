@@ -114,6 +114,17 @@ func Texts(reply Reply) []string {
 	return texts
 }
 
+// Field returns a value of a map that came in RESP2, or nil.
+func Field(reply Reply, name string) Reply {
+	pairs, _ := reply.(Array)
+	for i := 0; i+1 < len(pairs); i += 2 {
+		if Text(pairs[i]) == name {
+			return pairs[i+1]
+		}
+	}
+	return nil
+}
+
 // Failure returns the reply as an error if it is one.
 func Failure(reply Reply) error {
 	err, _ := reply.(error)

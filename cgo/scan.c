@@ -1,5 +1,9 @@
 #include "scan.h"
 
+#include <stdio.h>
+
+#include "dialect.h"
+#include "host.h"
 #include "prefixes.h"
 #include "tags.h"
 
@@ -48,4 +52,30 @@ KvScanPage kv_scan(KvCtx *ctx, int db, KvCursor *cursor, int buckets, int only_s
     while (buckets-- > 0 && !scanner.page.done) scanner.page.done = !RM_Scan(ctx, cursor, visit, &scanner);
     judge_held(&scanner);
     return scanner.page;
+}
+
+int kv_is_empty(int db) {
+    RM_SelectDb(kv_host.ctx, db);
+    if (RM_DbSize(kv_host.ctx) > 0) return 0;
+    if (!kv_dialect.hides_foreign_slots) return 1;
+    /* A replica may hear of a slot later than it gets the slot's keys. INFO counts them all. */
+    char field[16];
+    snprintf(field, sizeof field, "db%d", db);
+    KvServerInfo *info = RM_GetServerInfo(kv_host.ctx, "keyspace");
+    int empty = !RM_ServerInfoGetFieldC(info, field);
+    RM_FreeServerInfo(kv_host.ctx, info);
+    return empty;
+}
+
+int kv_scan_misses_keys(KvCtx *ctx) {
+    enum { SLOTS = 16384 };
+    if (!kv_dialect.hides_foreign_slots || !kv_api.ClusterCanAccessKeysInSlot) return 0;
+    long long unseen = (long long)RM_DbSize(ctx);
+    for (long long slot = 0; slot < SLOTS && unseen > 0; slot++) {
+        if (!RM_ClusterCanAccessKeysInSlot((int)slot)) continue;
+        KvReply *count = kv_api.Call(ctx, "cluster", "Ecl", "countkeysinslot", slot);
+        if (RM_CallReplyType(count) == KV_REPLY_INTEGER) unseen -= RM_CallReplyInteger(count);
+        RM_FreeCallReply(count);
+    }
+    return unseen > 0;
 }

@@ -30,3 +30,6 @@ func (d DB) Scan(cursor Cursor, buckets int, onlyStale bool) Page {
 	page := C.kv_scan(d.ctx.ptr, C.int(d.ID), cursor.ptr, C.int(buckets), flag(onlyStale))
 	return Page{takeList(page.names), takeList(page.bystanders), uint64(page.visited), page.done != 0}
 }
+
+// HidesKeys reports whether Scan would leave out keys of a slot that this primary does not serve.
+func (d DB) HidesKeys() bool { return C.kv_scan_misses_keys(d.selected().ptr) != 0 }

@@ -53,6 +53,18 @@ func (f Flags) Any(of Flags) bool { return f&of != 0 }
 // InCluster reports whether the server is a Redis Cluster node.
 func InCluster() bool { return C.kv_in_cluster() != 0 }
 
+// WasWritableReplica reports whether clients could ever write to this server while it was a replica.
+func WasWritableReplica() bool { return C.kv_was_writable_replica() != 0 }
+
+// SendMessage goes to KVolve on another node, over the cluster bus. It may be lost.
+func SendMessage(node string, payload []byte) {
+	var memory arena
+	defer memory.free()
+	if node != "" {
+		C.kv_send_message(memory.text(node), lendBytes(payload))
+	}
+}
+
 // Getenv reads the server's environment. Go's own copy is empty, because it
 // comes from memory that the server has overwritten with its process title.
 func Getenv(name string) string {

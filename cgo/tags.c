@@ -3,8 +3,7 @@
 #include "census.h"
 #include "host.h"
 #include "prefixes.h"
-
-enum { NOTIFY_GENERIC = 1 << 2, NOTIFY_EXPIRED = 1 << 8, NOTIFY_EVICTED = 1 << 9, NOTIFY_NEW = 1 << 14 };
+#include "scan.h"
 
 KvTags kv_tags = {.home_db = -1};
 
@@ -21,11 +20,11 @@ void kv_tags_init(KvCtx *ctx) {
 }
 
 static void follow_key(KvCtx *ctx, int type, const char *event, KvString *key) {
-    if (type == NOTIFY_EXPIRED) kv_tags.saw_expiry = 1;
-    if (type == NOTIFY_NEW) {
+    if (type == KV_NOTIFY_EXPIRED) kv_tags.saw_expiry = 1;
+    if (type == KV_NOTIFY_NEW) {
         kv_tag_current(RM_GetSelectedDb(ctx), kv_bytes(key));
         kv_census_created(ctx);
-    } else if (type != NOTIFY_GENERIC || !strcmp(event, "del") || !strcmp(event, "rename_from") || !strcmp(event, "move_from")) {
+    } else if (type != KV_NOTIFY_GENERIC || !strcmp(event, "del") || !strcmp(event, "rename_from") || !strcmp(event, "move_from")) {
         kv_tag_forget(RM_GetSelectedDb(ctx), kv_bytes(key));
         kv_census_removed(ctx);
     }
@@ -41,7 +40,7 @@ static int on_keyspace_event(KvCtx *ctx, int type, const char *event, KvString *
  * when first needed. */
 static void follow_keyspace(void) {
     if (kv_tags.following) return;
-    RM_SubscribeToKeyspaceEvents(kv_host.ctx, NOTIFY_NEW | NOTIFY_GENERIC | NOTIFY_EXPIRED | NOTIFY_EVICTED, on_keyspace_event);
+    RM_SubscribeToKeyspaceEvents(kv_host.ctx, KV_NOTIFY_NEW | KV_NOTIFY_GENERIC | KV_NOTIFY_EXPIRED | KV_NOTIFY_EVICTED, on_keyspace_event);
     kv_tags.following = 1;
 }
 
@@ -80,10 +79,8 @@ void kv_tags_set_floor(int db, uint16_t floor) {
 }
 
 void kv_tags_set_epoch(uint16_t epoch) {
-    for (int db = 0; db < kv_tags.database_count; db++) {
-        RM_SelectDb(kv_host.ctx, db);
-        if (RM_DbSize(kv_host.ctx) == 0) restart(&kv_tags.databases[db], epoch);
-    }
+    for (int db = 0; db < kv_tags.database_count; db++)
+        if (kv_is_empty(db)) restart(&kv_tags.databases[db], epoch);
     kv_tags.epoch = epoch;
     list_dirty();
 }

@@ -36,6 +36,9 @@ func ResetTags(epoch int) { C.kv_tags_reset(C.uint16_t(epoch)) }
 // SetFloor frees a database's tags and puts all its keys at the given epoch.
 func SetFloor(db, epoch int) { C.kv_tags_set_floor(C.int(db), C.uint16_t(epoch)) }
 
+// Seed returns the key of the fingerprints.
+func Seed() [16]byte { return *(*[16]byte)(unsafe.Pointer(&C.kv_tags.seed)) }
+
 // SetSeed sets the key of the fingerprints. There must be no tags.
 func SetSeed(seed [16]byte) { *(*[16]byte)(unsafe.Pointer(&C.kv_tags.seed)) = seed }
 

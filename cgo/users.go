@@ -55,10 +55,13 @@ func (u User) check(test func(*C.KvUser) bool) bool {
 // Listed is false for a user that a module has made, whose rights cannot be asked by name.
 func (u User) Listed() bool { return u.check(func(*C.KvUser) bool { return true }) }
 
-// MayRun checks a command and its keys. The arity must be right.
-func (u User) MayRun(args ...string) bool {
+// MayRun is MayRunIn for a command that uses no database.
+func (u User) MayRun(args ...string) bool { return u.MayRunIn(0, args...) }
+
+// MayRunIn checks a command, its keys and its database. The arity must be right.
+func (u User) MayRunIn(db int, args ...string) bool {
 	return u == "" || u.check(func(user *C.KvUser) bool {
-		return C.kv_user_may_run(user, pack(args), C.int(len(args))) != 0
+		return C.kv_user_may_run(user, C.int(db), pack(args), C.int(len(args))) != 0
 	})
 }
 

@@ -9,7 +9,6 @@ import (
 	"kvolve/module/engine"
 	"kvolve/module/intercept"
 	"kvolve/module/record"
-	"kvolve/module/snapshot"
 	"kvolve/module/sweep"
 )
 
@@ -25,26 +24,15 @@ type module struct {
 	transactions clients.Transactions
 
 	timerSet bool
-	// staged waits for a swap load to complete. Until then the old data is served.
-	staged   *snapshot.Snapshot
-	swapping bool
+	loading  loading
 }
 
 func (m *module) Occasion(occasion cgo.Occasion) {
 	switch occasion {
-	case cgo.LoadStarted:
-		if !m.swapping {
-			m.restore(nil)
-		}
-	case cgo.LoadEnded:
-		m.loaded()
-	case cgo.SwapLoadStarted:
-		m.swapping = true
-	case cgo.SwapLoadCompleted, cgo.SwapLoadAborted:
-		if occasion == cgo.SwapLoadCompleted {
-			m.restore(m.staged)
-		}
-		m.swapping, m.staged = false, nil
+	case cgo.ModulesChanged:
+		cgo.NoticeModules()
+	case cgo.SlotMoveStarted:
+		m.Moves.Started()
 	case cgo.SettingsChanged:
 		if m.engine.ReadSettings() && m.engine.Catalog().Pending() {
 			m.sweep.Restart()
@@ -53,33 +41,12 @@ func (m *module) Occasion(occasion cgo.Occasion) {
 		m.sweep.Hurry()
 	case cgo.TimerFired:
 		m.tick()
-	}
-}
-
-func (m *module) LoadSnapshot(version int, nextChunk func() ([]byte, error)) error {
-	read, err := snapshot.Read(version, nextChunk)
-	switch {
-	case err != nil:
-	case m.swapping:
-		m.staged = read
 	default:
-		m.restore(read)
+		m.followLoad(occasion)
 	}
-	return err
 }
 
-func (m *module) restore(from *snapshot.Snapshot) {
-	m.engine.Restore(from)
-	m.sweep.Restart()
-	m.VersionsChanged()
-}
-
-// loaded treats new data like an install, since it may bring any versions.
-func (m *module) loaded() {
-	m.engine.LoadPlugins()
-	m.reviewClients(cgo.Detached, clients.List(cgo.Detached))
-	m.wake()
-}
+func (m *module) Message(node, payload string) { m.Moves.Message(node, payload) }
 
 func (m *module) reviewClients(ctx cgo.Context, list []clients.Client) {
 	if m.engine.Catalog().Pending() {
@@ -129,12 +96,15 @@ func (m *module) wakeAfter(delay time.Duration) {
 // tick keeps a timer running only while there is something to wait for.
 func (m *module) tick() {
 	delay := sweep.IdleTime
+	var closing bool
 	defer func() {
-		if m.timerSet = false; m.engine.Catalog().Pending() || m.transactions.Doomed() {
+		if m.timerSet = false; closing {
+			m.wake()
+		} else if m.engine.Catalog().Pending() || m.transactions.Doomed() {
 			m.wakeAfter(delay)
 		}
 	}()
-	m.gate.Tick()
+	closing = m.gate.Tick()
 	if cgo.Detached.Flags().Any(cgo.Loading | cgo.InScript) {
 		return
 	}

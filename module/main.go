@@ -10,6 +10,7 @@ import (
 	"kvolve/module/commands"
 	"kvolve/module/engine"
 	"kvolve/module/intercept"
+	"kvolve/module/reshard"
 	"kvolve/module/sweep"
 )
 
@@ -22,6 +23,10 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 	if err := setUpRuntime(); err != nil {
 		return nil, err
 	}
+	if untested := cgo.Server.Untested; untested != "" {
+		cgo.Warnf("%s; rehearse each update on a copy, or upgrade KVolve", untested)
+	}
+	cgo.NoticeModules()
 	ctx := cgo.Detached
 	table, err := cmdtable.Read(ctx)
 	if err != nil {
@@ -42,7 +47,7 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 		if err := loader.AddCommand(command); err != nil {
 			return nil, err
 		}
-		cgo.DescribeCommand(command.Name, cgo.KeyLayout{}, cgo.PlainRole)
+		cgo.DescribeCommand(command.Name, cgo.KeyLayout{}, cgo.PlainRole, false)
 	}
 	return m, loader.AddSnapshot()
 }
@@ -52,7 +57,7 @@ func newModule(table *cmdtable.Table, connected []clients.Client) *module {
 	m := &module{engine: e, sweep: sweep.New(e), waiters: clients.NewWaiters(e, connected)}
 	m.gate = clients.NewGate(e, m.wake)
 	m.Handlers = commands.Handlers{Engine: e, Sweep: m.sweep, Gate: m.gate}
-	m.Interceptor = &intercept.Interceptor{Table: table, Engine: e, Gate: m.gate, Transactions: &m.transactions}
+	m.Interceptor = &intercept.Interceptor{Table: table, Engine: e, Gate: m.gate, Transactions: &m.transactions, Moves: reshard.NewGuard(e), SlotsHidden: m.sweep.Distrust}
 	e.OnChange = m.catalogChanged
 	return m
 }

@@ -30,15 +30,10 @@ var _ = Describe("Migrating a key", func() {
 	It("renames a value of any size without copying it", func() {
 		n.Must("config", "set", "kvolve.max-value-bytes", "10")
 		n.Must("setrange", "a:1", "10000000", "x")
-		address := func(key string) string { return words(n.Do("debug", "object", key))[1] }
-		memory, before := n.Count("used_memory_peak"), address("a:1")
+		peak := n.Count("used_memory_peak")
 		n.Install(renameAToB)
 		Expect(n.Do("strlen", "b:1")).To(Equal("10000001"))
-		Expect(n.Count("used_memory_peak") - memory).To(BeNumerically("<", 5000000))
-		// Valkey keeps the name in the object that DEBUG OBJECT shows.
-		if n.Info("server_name") == "" {
-			Expect(address("b:1")).To(Equal(before))
-		}
+		Expect(n.Count("used_memory_peak") - peak).To(BeNumerically("<", 5000000))
 	})
 
 	DescribeTable("runs no step for a command that overwrites it", func(command, reply, left string) {

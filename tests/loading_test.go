@@ -10,6 +10,7 @@ import (
 	"github.com/redis/go-redis/v9"
 	"golang.org/x/sys/unix"
 
+	"kvolve/cgo/dialect"
 	"kvolve/tests/rig"
 	"kvolve/tests/server"
 )
@@ -59,6 +60,17 @@ var _ = Describe("Loading the module", func() {
 		Entry("with CLIENT under another name", "rename-command CLIENT secret", "needs the command CLIENT"),
 		Entry("with KEYS under another name", "rename-command KEYS secret", "needs the command KEYS"),
 		Entry("with an AOF that it cannot check", "appendonly yes\nrename-command CONFIG \"\"", "needs the command CONFIG"),
+	)
+
+	DescribeTable("needs a command where the server's traits call for it", func(command string, needed func(dialect.Dialect) bool) {
+		if !needed(rig.StartPlain().Dialect()) {
+			Skip("this server does without it")
+		}
+		Expect(rig.Prepare(server.Options{Config: []string{"rename-command " + command + " secret"}}).Run()).To(MatchError(ContainSubstring("needs the command " + command)))
+	},
+		Entry(nil, "HPEXPIREAT", func(d dialect.Dialect) bool { return d.FieldsExpire }),
+		Entry(nil, "HPEXPIRETIME", func(d dialect.Dialect) bool { return d.FieldsExpire }),
+		Entry(nil, "MOVE", func(d dialect.Dialect) bool { return d.EventsSwitchDatabase }),
 	)
 
 	It("migrates for a command that has been given another name", func() {

@@ -1,12 +1,15 @@
 package tests
 
 import (
+	"context"
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
+	"github.com/redis/go-redis/v9"
 
 	"kvolve/tests/rig"
 )
@@ -66,6 +69,10 @@ var _ = Describe("Another module", func() {
 		Expect([]string{replica.Do("neighbour.get", "a:1"), n.Do("neighbour.get", "a:1")}).To(HaveEach("x!"))
 	})
 
+	It("finds a key migrated that its command does not declare", func() {
+		Expect(n.Do("neighbour.undeclared", "a:1")).To(Equal("2"))
+	})
+
 	It("may block its client on a key that is not yet migrated", func() {
 		if replica.IsRedis70() {
 			Expect(replica.Do("neighbour.length", "a:1")).To(failWith("NOTMIGRATED", "another module"))
@@ -87,3 +94,38 @@ var _ = Describe("Another module", func() {
 		}
 	})
 })
+
+var _ = DescribeTable("An index and a subscriber follow a migration", func(fields, index, events string) {
+	load := loadNeighbour()
+	n := rig.Start(rig.Lazy, load, "notify-keyspace-events Kg")
+	replica := n.Replica(load)
+	for _, node := range []*rig.Node{n, replica} {
+		node.Must("neighbour.index")
+	}
+	n.Must("hset", "a:1", "f", "x")
+	subscriber := n.Client(redis.Options{}).PSubscribe(context.Background(), "__keyspace@0__:*")
+	Expect(subscriber.Receive(context.Background())).To(BeAssignableToTypeOf(&redis.Subscription{}))
+	n.Install(update("a:", 0, 1, fields))
+	replica.CatchUp(n)
+	send(replica.Conn, "exists a:1; exists b:1")
+	Expect([]string{n.Do("neighbour.index"), replica.Do("neighbour.index")}).To(HaveEach("[a:1 x]"))
+
+	expectAgreement(n, replica)
+	Expect([]string{n.Do("neighbour.index"), replica.Do("neighbour.index")}).To(HaveEach(index))
+	n.Must("publish", "__keyspace@0__:", "end")
+	var heard []string
+	for message := range subscriber.Channel() {
+		if message.Payload == "end" {
+			break
+		}
+		heard = append(heard, message.Payload+" "+strings.TrimPrefix(message.Channel, "__keyspace@0__:"))
+	}
+	Expect(strings.Join(heard, ", ")).To(Equal(events))
+},
+	Entry("that rewrites", `up: [{jq: '.f += "!"'}]`, "[a:1 x!]", "restore a:1"),
+	Entry("that renames", `rename: "b:"`, "[b:1 x]", "rename_from a:1, rename_to b:1"),
+	Entry("that does both", `rename: "b:", up: [{jq: '.f += "!"'}]`, "[b:1 x!]", "rename_from a:1, rename_to b:1, restore b:1"),
+	Entry("that changes the type", `up: [{jq: .f, as: string}]`, "[]", "del a:1, restore a:1"),
+	Entry("that drops", `rename: "b:", up: [{jq: drop}]`, "[]", "del a:1"),
+	Entry("that sets a TTL", `up: [{ttl: 1h}]`, "[a:1 x]", "expire a:1"),
+)

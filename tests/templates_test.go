@@ -14,6 +14,8 @@ var templates = []string{
 	"set $s $v ex 0", "set $s $v pxat 1; exists $same", "setnx $s $v", "setex $s 900 $v; pexpireat $same $at", "psetex $s 900000 $v; pexpireat $same $at",
 	"getset $s $v", "getdel $s", "getex $s pxat $at", "getex $s persist", "append $s $v", "strlen $s", "getrange $s 0 $i", "substr $s 0 $i",
 	"setrange $s $i $v", "mget $s $n $k", "mset $s $v $k $v $n 5", "msetnx $s $v $n $v", "lcs $s $s",
+	"msetex 2 $s $v $k $v pxat $at", "msetex 2 $s $v $n $i nx", "msetex 1 $s $v xx keepttl", "msetex 3 $s $v", "digest $s",
+	"delex $k", "delex $s ifeq $v", "delex $s ifne a1", "delifeq $s $v", "set $s $v ifeq a1",
 	"incr $n", "decr $n", "incrby $n $i", "decrby $n $i", "incrbyfloat $n 1",
 	"setbit $s $i 1", "getbit $s 9", "bitcount $s", "bitpos $s 1", "bitop or $s $s $n", "bitfield $s incrby u8 0 1", "bitfield_ro $s get u8 8",
 
@@ -55,21 +57,24 @@ var templates = []string{
 	"xread block 1 streams $x 0", "xreadgroup group g c count 1 streams $x >", "xack $x g 1-1", "xpending $x g", "xpending $x missing", "xclaim $x g d 0 1-1 justid",
 	"xautoclaim $x g d 0 0 justid", "xgroup create $x $v 0 mkstream", "xgroup setid $x g 0", "xgroup destroy $x $v", "xgroup createconsumer $x g $v",
 	"xgroup delconsumer $x g d", "xinfo stream $x", "xinfo groups $x", "xinfo consumers $x g",
+	"xackdel $x g ids 1 1-1", "xdelex $x delref ids 1 1-1", "xcfgset $x idmp-maxsize 50", "xidmprecord $x producer $v 1-1",
 
 	"vadd $V values 2 1 $i $v", "vrem $V a", "vcard $V", "vdim $V", "vemb $V a", "vismember $V a", "vsetattr $V a {}", "vgetattr $V a",
-	"vsim $V ele a count 1", "vrandmember $V 1000", "vinfo $V", "vlinks $V a",
+	"vsim $V ele a count 1", "vrandmember $V 1000", "vinfo $V", "vlinks $V a", "vrange $V - +",
 
 	"multi; get $s; rpush $l $v; del $k; set $s $v; keys $p*; exec", "multi; select $d; incr $n; hgetall $h; exec", "multi; incr $n; discard",
 	"watch $s $l; multi; append $s $v; exec", "watch $s; append $same $v; multi; get $same; exec",
 	"eval return(redis.call('get',KEYS[1])) 1 $s", "eval redis.call('del',ARGV[1]);return(redis.call('hincrby',ARGV[2],'n',1)) 0 $k $h",
 	"eval redis.call('set',ARGV[1],'v');return(#redis.call('keys','*')) 0 $k", "eval_ro return(redis.call('lrange',ARGV[1],0,-1)) 0 $l",
 	"evalsha $sha 0 $s", "evalsha_ro $sha 1 $k $s", "fcall push 0 $l", "fcall_ro length 1 $l",
+	"eval redis.call('set',KEYS[1],7);redis.call('rename',KEYS[1],KEYS[2]);return(redis.call('move',KEYS[2],ARGV[1])) 2 $s $n $d",
 	"select $d", "swapdb $d $d",
 }
 
 // excused are the commands with keys that have no template.
 var excused = map[string]string{
 	"migrate":      "it needs another server, so it has specs of its own",
+	"clusterscan":  "its key is a cursor, and it has specs of its own",
 	"spublish":     "its keys are channels",
 	"ssubscribe":   "its keys are channels",
 	"sunsubscribe": "its keys are channels",

@@ -3,6 +3,7 @@
 package dialect
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,9 +19,18 @@ type version [3]int
 
 func (v version) atLeast(parts ...int) bool { return slices.Compare(v[:], parts) >= 0 }
 
-// Dialect is one server's traits.
+// newestTested has the latest series of each product that the tests have run on.
+var newestTested = map[string]version{Redis: {8, 6}, Valkey: {9, 1}}
+
+// Dialect is one server's traits. A server newer than any tested gets those of the newest.
 type Dialect struct {
 	Product, Version string
+	// Untested says in a sentence that the server is newer than any tested, or is "".
+	Untested string
+	// BuiltInModules are listed as modules, but are part of the server and follow no keyspace events.
+	BuiltInModules []string
+	// AtomicMoves is nil where a slot can be moved only key by key.
+	AtomicMoves *AtomicMoves
 
 	// NamesSender means that a filter is told which client sent the command.
 	NamesSender bool
@@ -48,6 +58,15 @@ type Dialect struct {
 	// LosesWrongTypeReply means that a module's GETDEL or GETSET of another type
 	// gets no reply, and its next call gets that error.
 	LosesWrongTypeReply bool
+	// MayMisreadIdleTime means that setting a key's idle time may multiply it by a million.
+	MayMisreadIdleTime bool
+	// HidesForeignSlots means that a cluster node's scans, and at times its count
+	// of keys, leave out the keys of slots that it does not serve.
+	HidesForeignSlots bool
+	// RoutesByCheckedKeys means that a connection's command is routed only by the keys that its ACL check sees.
+	RoutesByCheckedKeys bool
+	// SignalCountsLookup means that announcing a changed key counts a hit or a miss.
+	SignalCountsLookup bool
 }
 
 // Of reads the fields of INFO server.
@@ -62,12 +81,31 @@ func Of(info func(field string) string) Dialect {
 	}
 	valkey := product == Valkey
 	since72 := v.atLeast(7, 2)
-	return Dialect{
-		Product: product, Version: text,
+	d := Dialect{
+		Product: product, Version: text, Untested: untested(product, text, v),
 		NamesSender: since72, ResumesUnfiltered: since72, DryRuns: since72, CallsMayBlock: since72, CategorizesModules: since72,
 		OpensWithoutEffects: since72, SkipsEmptyAux: since72, RenameRemovesFirst: since72, NoTouchBreaksLookups: since72,
 		FieldsExpire:         !valkey && v.atLeast(7, 4) || v.atLeast(9),
 		EventsSwitchDatabase: valkey && !v.atLeast(9, 1, 2),
 		LosesWrongTypeReply:  valkey,
+		MayMisreadIdleTime:   valkey && v.atLeast(9),
+		HidesForeignSlots:    !valkey && v.atLeast(8, 4),
+		RoutesByCheckedKeys:  !valkey && v.atLeast(8, 2),
+		SignalCountsLookup:   !valkey && v.atLeast(8, 6),
+		BuiltInModules:       []string{"vectorset", "lua"},
 	}
+	if valkey && v.atLeast(9) {
+		d.AtomicMoves = &pushedMoves
+	} else if !valkey && v.atLeast(8, 4) {
+		d.AtomicMoves = &pulledMoves
+	}
+	return d
+}
+
+func untested(product, text string, v version) string {
+	newest := newestTested[product]
+	if !v.atLeast(newest[0], newest[1]+1) {
+		return ""
+	}
+	return fmt.Sprintf("%s %s is newer than any server that this release of KVolve was tested on (up to %[1]s %[3]d.%[4]d)", product, text, newest[0], newest[1])
 }

@@ -101,6 +101,11 @@ func (p *planner) begin() {
 	if !p.report.ModuleLoaded {
 		p.warn("the module is not loaded yet; add `loadmodule /path/to/kvolve.so` to redis.conf before `kvolve apply`")
 	}
+	for _, node := range p.deployment.Primaries {
+		if untested := node.Untested(); untested != "" {
+			p.warn(show.Printable(untested) + "; rehearse the update on a copy")
+		}
+	}
 	for _, file := range p.files {
 		spec := &plannedSpec{File: file.Path, Installed: true, Closes: map[string]int{}}
 		if err := catalog.CheckReversible(file.Spec); err != nil {

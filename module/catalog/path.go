@@ -5,6 +5,16 @@ import (
 	"strings"
 )
 
+// A key's path follows from its name and its tag alone. With a rename of a: to b:
+// at epoch 1, and steps on b: at epoch 2:
+//
+//	a:1 at tag 0    both rules, and ends as b:1
+//	b:2 at tag 0    the second rule; it is a bystander of the first
+//	a:3 at tag 2    none: new code made it after both
+//
+// Aliases go the other way. They list where the key for b:1 may still be stored,
+// here under a:1, and Path then tells whether that key is really bound for it.
+
 // Hop is one rule that a key goes through.
 type Hop struct {
 	Rule *Rule

@@ -17,8 +17,9 @@ type Gate struct {
 	// pruneAt is the size at which closed connections are taken out of declared.
 	pruneAt int
 	// overdue are connections that could not be closed when they were refused.
-	overdue []uint64
-	wake    func()
+	// They become due at the next tick, which may come before their reply has been sent.
+	overdue, due []uint64
+	wake         func()
 }
 
 // NewGate returns an empty gate. wake must have Tick called soon.
@@ -87,15 +88,15 @@ func (g *Gate) Refuse(call cgo.Call) {
 	g.wake()
 }
 
-// Tick closes the connections that Refuse could not.
-func (g *Gate) Tick() {
-	if len(g.overdue) == 0 {
-		return
+// Tick closes the connections that Refuse could not, and reports whether it must soon be called again.
+func (g *Gate) Tick() (again bool) {
+	if len(g.due) > 0 {
+		for _, c := range List(cgo.Detached, g.due...) {
+			c.close(cgo.Detached)
+		}
 	}
-	for _, c := range List(cgo.Detached, g.overdue...) {
-		c.close(cgo.Detached)
-	}
-	g.overdue = nil
+	g.due, g.overdue = g.overdue, nil
+	return len(g.due) > 0
 }
 
 // Declarations returns what a client has declared by its name and by KVOLVE.CONNECT.

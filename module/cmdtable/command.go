@@ -14,6 +14,7 @@ type Command struct {
 	Name        string
 	arity       int
 	keys        cgo.KeyLayout
+	specs       []keySpec
 	flags       []string
 	subcommands map[string]*Command
 }
@@ -27,19 +28,27 @@ func Keyword(arg string) string {
 // Is reports whether the server gives the command a flag, such as write.
 func (c *Command) Is(flag string) bool { return slices.Contains(c.flags, flag) }
 
+func (c *Command) isOurs() bool { return strings.HasPrefix(c.Name, "kvolve.") }
+
 func (c *Command) hasKeys() bool { return c.keys.First > 0 || c.keys.Movable }
 
 // parse reads one entry of COMMAND, and returns nil for an unknown command's.
 func (t *Table) parse(reply cgo.Reply) *Command {
-	const name, arity, flags, first, last, step, subcommands = 0, 1, 2, 3, 4, 5, 9
+	const name, arity, flags, first, last, step, keySpecs, subcommands = 0, 1, 2, 3, 4, 5, 8, 9
 	entry, _ := reply.(cgo.Array)
 	if len(entry) <= subcommands {
 		return nil
 	}
 	c := &Command{Name: strings.ToLower(cgo.Text(entry[name])), arity: cgo.Number(entry[arity]), flags: cgo.Texts(entry[flags])}
-	// Sharded Pub/Sub gives its channels as keys.
-	if !c.Is("pubsub") && !strings.HasPrefix(c.Name, "kvolve.") {
-		c.keys = cgo.KeyLayout{First: cgo.Number(entry[first]), Last: cgo.Number(entry[last]), Step: max(cgo.Number(entry[step]), 1), Movable: c.Is("movablekeys")}
+	specs, _ := entry[keySpecs].(cgo.Array)
+	for _, reply := range specs {
+		if spec := parseKeySpec(reply); !spec.routesOnly() {
+			c.specs = append(c.specs, spec)
+		}
+	}
+	if onlyRouted := len(specs) > 0 && len(c.specs) == 0; !onlyRouted && !c.isOurs() {
+		c.keys = cgo.KeyLayout{First: cgo.Number(entry[first]), Last: cgo.Number(entry[last]), Step: max(cgo.Number(entry[step]), 1)}
+		c.keys.Movable = c.Is("movablekeys") || c.keys.First == 0 && len(c.specs) > 0
 	}
 	container, _, _ := strings.Cut(c.Name, "|")
 	c.Row = t.rows[c.Name]
@@ -49,6 +58,9 @@ func (t *Table) parse(reply cgo.Reply) *Command {
 	subs, _ := entry[subcommands].(cgo.Array)
 	for _, entry := range subs {
 		c.addSubcommand(t.parse(entry))
+	}
+	if _, known := t.rows[container]; !known && !c.hasKeys() && (c.Is("write") || c.Is("readonly")) && !c.Is("module") {
+		c.Role = cgo.UnknownRole
 	}
 	return c
 }
@@ -62,4 +74,7 @@ func (c *Command) addSubcommand(sub *Command) {
 	}
 	c.subcommands[strings.TrimPrefix(sub.Name, c.Name+"|")] = sub
 	c.keys.Movable = c.keys.Movable || sub.hasKeys()
+	if sub.Role == cgo.UnknownRole {
+		c.Role = sub.Role
+	}
 }

@@ -9,6 +9,7 @@ import (
 
 // Row is what KVolve knows of a command beyond what the server's table says.
 // A command without one is plain: it touches the keys that it declares, and no others.
+// If it declares none and yet reads or writes data, it gets cgo.UnknownRole.
 type Row struct {
 	// Role says when the filter in C hands the command to Go.
 	Role cgo.Role
@@ -26,6 +27,8 @@ type Row struct {
 	RepliesByStream bool
 	// NeedsTypeCheck means that a stand-in must see for itself that the key is a string.
 	NeedsTypeCheck bool
+	// BySlot means that it scans a cluster, with a cursor that names a slot.
+	BySlot bool
 	// Called means that KVolve runs it by its usual name.
 	Called bool
 }
@@ -39,6 +42,7 @@ const (
 	SetsName
 	SetsConfig
 	SetsSlot
+	DropsSlots
 )
 
 // Overwrite is how a command replaces a key without looking at it.
@@ -73,9 +77,13 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 		"sort":     {Role: cgo.SortRole},
 		"sort_ro":  {Role: cgo.SortRole},
 
-		"scan":      {Role: cgo.ScanRole},
-		"keys":      {Role: cgo.KeysRole},
-		"randomkey": {Role: cgo.RandomKeyRole},
+		"scan":        {Role: cgo.ScanRole},
+		"clusterscan": {Role: cgo.ScanRole, BySlot: true},
+		"keys":        {Role: cgo.KeysRole},
+		"randomkey":   {Role: cgo.RandomKeyRole},
+
+		// These name no key, and need none migrated.
+		"dbsize": {}, "flushall": {}, "flushdb": {}, "swapdb": {}, "sflush": {}, "trimslots": {}, "lolwut": {}, "function": {},
 
 		"eval": script, "eval_ro": script, "evalsha": script, "evalsha_ro": script, "fcall": script, "fcall_ro": script,
 		"watch": {Role: cgo.WatchRole},
@@ -86,9 +94,11 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 		"hello":  {Role: cgo.HelloRole, Called: true},
 		"config": {Role: cgo.ConfigRole},
 
-		"client|setname":  {Action: SetsName},
-		"config|set":      {Action: SetsConfig},
-		"cluster|setslot": {Action: SetsSlot},
+		"client|setname":        {Action: SetsName},
+		"config|set":            {Action: SetsConfig},
+		"cluster|setslot":       {Action: SetsSlot},
+		"cluster|delslots":      {Action: DropsSlots},
+		"cluster|delslotsrange": {Action: DropsSlots},
 
 		"cluster":        {Role: cgo.ClusterRole, Called: true},
 		"select":         {Role: cgo.SelectRole},
@@ -97,6 +107,8 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 
 		"command": called, "acl": called, "auth": called, "type": called, "exists": called,
 		"get": called, "hget": called, "lrange": called, "smembers": called, "zrange": called,
+		"hpexpireat": {Called: server.FieldsExpire}, "hpexpiretime": {Called: server.FieldsExpire},
+		"ping": {Called: server.EventsSwitchDatabase},
 	}
 }
 

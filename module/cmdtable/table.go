@@ -39,7 +39,7 @@ func Read(ctx cgo.Context) (*Table, error) {
 		if c.RunsScript && !cgo.InCluster() {
 			keys = cgo.KeyLayout{}
 		}
-		cgo.DescribeCommand(c.Name, keys, c.Role)
+		cgo.DescribeCommand(c.Name, keys, c.Role, c.RunsScript || c.Role == cgo.TransactionRole)
 	}
 	return t, nil
 }
@@ -62,7 +62,7 @@ func (t *Table) checkNames(ctx cgo.Context) error {
 		}
 	}
 	for name, c := range t.commands {
-		if c.Role != cgo.PlainRole {
+		if c.Role != cgo.PlainRole && c.Role != cgo.UnknownRole {
 			needed = append(needed, name)
 		}
 	}

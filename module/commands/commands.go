@@ -9,6 +9,7 @@ import (
 	"kvolve/module/clients"
 	"kvolve/module/engine"
 	"kvolve/module/record"
+	"kvolve/module/reshard"
 	"kvolve/module/sweep"
 	"kvolve/module/text"
 )
@@ -96,6 +97,9 @@ func (h Handlers) reset(call cgo.Call) cgo.Reply {
 		return errorf("the update of %s is still pending; let it finish, or roll it back", current.PendingRules[0])
 	}
 	if current.Epoch() > 0 {
+		if err := reshard.InstallRefusal(); err != nil {
+			return cgo.Error("TRYAGAIN " + err.Error())
+		}
 		h.Engine.Publish(call.Context, record.Reset, &catalog.Catalog{})
 		cgo.Noticef("forgot all versions")
 	}
@@ -106,7 +110,6 @@ func (h Handlers) apply(call cgo.Call) cgo.Reply {
 	if !call.Replayed() {
 		return errorf("KVOLVE.APPLY is internal to KVolve")
 	}
-	call.ReplicateVerbatim()
 	if err := h.Engine.Replay(call, []byte(call.Args[1])); err != nil {
 		cgo.Warnf("cannot apply a record from the primary or the AOF, so this server's data may differ from its source: %v", err)
 		return errorf("cannot apply this record: %v", err)
@@ -126,6 +129,12 @@ func refuseAdministration(call cgo.Call) cgo.Reply {
 		return cgo.Error("READONLY this is a replica; send the command to its primary")
 	case !cgo.Server.CategorizesModules && lostAdminCategory(call.Caller()):
 		return cgo.Error("NOPERM this user has no permissions to run admin commands")
+	}
+	user := call.Caller()
+	for db := 0; db < cgo.DatabaseCount() && user.Listed(); db++ {
+		if !user.MayRunIn(db, call.Args[:min(2, len(call.Args))]...) {
+			return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to use database %d, and versions hold for all of them", db))
+		}
 	}
 	return nil
 }

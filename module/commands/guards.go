@@ -39,9 +39,12 @@ func refuseSlotChanges(call cgo.Call, spec *specfile.Spec) error {
 	if !cgo.InCluster() {
 		return nil
 	}
-	cursor := cgo.NewCursor()
-	defer cursor.Close()
-	sample := call.DB(0).Scan(cursor, slotSampleBuckets, false).Names
+	var sample []string
+	for db := range cgo.DatabaseCount() {
+		cursor := cgo.NewCursor()
+		sample = append(sample, call.DB(db).Scan(cursor, slotSampleBuckets, false).Names...)
+		cursor.Close()
+	}
 	for _, update := range spec.Updates {
 		moves := func(name string) bool {
 			return takerOf(spec, name) == update.Prefix && strings.HasPrefix(name, update.Prefix) &&

@@ -147,7 +147,7 @@ func (h Handlers) failures(call cgo.Call) cgo.Reply {
 	}
 	user, reply := call.Caller(), cgo.Array{}
 	for _, key := range h.Engine.FailedKeys() {
-		if len(reply) < count && user.MayName(key.Name) {
+		if len(reply) < count && user.MayName(key.Name) && user.MayRunIn(key.DB, "kvolve.failures") {
 			reply = append(reply, fields{}.number("db", uint64(key.DB)).text("key", key.Name).text("update", key.Update).text("cause", key.Cause).reply())
 		}
 	}
@@ -157,7 +157,10 @@ func (h Handlers) failures(call cgo.Call) cgo.Reply {
 // Info returns the fields of INFO kvolve.
 func (h Handlers) Info() []cgo.InfoField {
 	current, tags := h.Engine.Catalog(), cgo.CountTags()
-	var pluginBytes uint64
+	var pluginBytes, untested uint64
+	if cgo.Server.Untested != "" {
+		untested = 1
+	}
 	for _, image := range current.Plugins {
 		pluginBytes += uint64(len(image))
 	}
@@ -169,5 +172,6 @@ func (h Handlers) Info() []cgo.InfoField {
 		{Name: "tag_bytes", Value: tags.Bytes},
 		{Name: "plugin_bytes", Value: pluginBytes},
 		{Name: "epoch", Value: uint64(current.Epoch())},
+		{Name: "untested_server", Value: untested},
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"kvolve/module/catalog"
 	"kvolve/module/clients"
 	"kvolve/module/record"
+	"kvolve/module/reshard"
 	"kvolve/module/text"
 	"kvolve/transformers/pluginload"
 	"kvolve/transformers/specfile"
@@ -71,9 +72,11 @@ func (h Handlers) update(call cgo.Call) cgo.Reply {
 	if err == nil && next != current {
 		err = h.validate(call, options.Request)
 	}
-	switch {
+	switch moving := reshard.InstallRefusal(); {
 	case err != nil:
 		return errorf("%v", err)
+	case moving != nil && next != current:
+		return cgo.Error("TRYAGAIN " + moving.Error())
 	case options.explain:
 		return h.explain(call, next)
 	case options.dryRun || next == current:

@@ -6,6 +6,20 @@ import (
 	"kvolve/module/record"
 )
 
+// A key cannot take its new name while a stale key is stored there, and that one
+// may wait for another. With a rename of a: to a:x:
+//
+//	a:1 -> a:x:1 -> a:x:x:1 (free)
+//
+// So migrating a key has three parts. chainFrom follows the names. decide runs the
+// steps, from the far end; a key that cannot leave makes those behind it clash.
+// commitChain moves the keys, also from the far end, so that none is overwritten.
+// A swap of two prefixes makes a loop, which a scratch name breaks:
+//
+//	b:1 -> scratch, c:1 -> b:1, scratch -> c:1
+//
+// Only commitChain writes, so a view can use the other two to foresee the outcome.
+
 // chain is stale keys of which each wants the name that the next one has.
 // Most chains are one key.
 type chain struct {

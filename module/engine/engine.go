@@ -9,6 +9,7 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
@@ -142,10 +143,13 @@ func (e *Engine) Settle(ctx cgo.Context, mixed func(*catalog.Epoch) bool) {
 	e.Publish(ctx, record.Settled, next)
 }
 
-// Replay applies a record from the primary or the AOF.
+// Replay applies a record from the primary or the AOF, and passes it on.
 func (e *Engine) Replay(call cgo.Call, encoded []byte) error {
 	replayed, err := record.Decode(encoded)
-	if err != nil {
+	if err == nil {
+		e.migrateOwnKeys(call, replayed)
+	}
+	if call.ReplicateVerbatim(); err != nil {
 		return err
 	}
 	switch replayed.Kind {
@@ -192,6 +196,11 @@ func (e *Engine) markMixed(epochs []*catalog.Epoch) {
 	if len(epochs) > 0 {
 		cgo.SaveCatalog(e.catalog.Append(nil))
 	}
+}
+
+// Snapshot returns what Restore needs to bring the state back, provided that there are no keys.
+func (e *Engine) Snapshot() *snapshot.Snapshot {
+	return &snapshot.Snapshot{Catalog: e.catalog, Counters: slices.Clone(e.migrated), Seed: cgo.Seed()}
 }
 
 // Restore replaces the whole state with a snapshot's, or with none if that is nil.

@@ -6,6 +6,11 @@ import (
 	"kvolve/module/record"
 )
 
+// MIGRATE takes a key to another cluster node, where it arrives as a new key. After
+// a rename of a: to b:, two things that this node knows of b:1 would be lost on the way.
+// A failed a:1 may be waiting for the name, and would take it here while b:1 lives
+// there. Or b:1 is a bystander, which a rollback over there would take for a renamed key.
+
 // NeedsExport reports whether the key of a name may leave for another cluster node only through RunExport.
 func (k *Keyspace) NeedsExport(name string) bool {
 	return k.heir(name, nil) != nil || k.mixedByLeaving(name) != nil

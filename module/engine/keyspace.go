@@ -67,8 +67,10 @@ func (s *staleKey) leaves() bool { return s.path.Final != s.name }
 // vacates reports whether the evaluated key gives up its name.
 func (s *staleKey) vacates() bool { return s.failure == nil && (s.job.Dropped || s.leaves()) }
 
-func (s *staleKey) kind() values.Kind {
-	switch s.info.Type {
+func (s *staleKey) kind() values.Kind { return kindOf(s.info.Type) }
+
+func kindOf(stored cgo.Type) values.Kind {
+	switch stored {
 	case cgo.StringType:
 		return values.KindString
 	case cgo.HashType:

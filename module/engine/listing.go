@@ -9,6 +9,11 @@ import (
 	"kvolve/transformers/values"
 )
 
+// A listing shows each stored key as it will be, and migrates none. After a rename
+// of a: to b: whose step drops some keys, KEYS * shows a:1 as b:1, leaves out a
+// dropped a:2, and shows a:3 as a:3 if b:3 is taken. Steps run only where they can
+// change that answer.
+
 // Listed is how KEYS, SCAN and RANDOMKEY show a stored key.
 type Listed struct {
 	Name string
@@ -86,7 +91,7 @@ func (k *Keyspace) listStale(key *staleKey, withType bool, listed *Listed) {
 }
 
 func (k *Keyspace) typeOf(name string) string {
-	if kind := (&staleKey{info: k.db.Info(name)}).kind(); kind != values.KindOther {
+	if kind := kindOf(k.db.Info(name).Type); kind != values.KindOther {
 		return kind.String()
 	}
 	return cgo.Text(k.db.Run(cgo.Local, "type", name))

@@ -8,6 +8,22 @@ import (
 	"kvolve/module/record"
 )
 
+// Before a command uses a name, two keys may have to move: the one that is stored
+// under it, and its heir. Take a rename of a: to a:x:, with a:1 and a:x:1 stored:
+//
+//	GET a:x:1    a:x:1 is stale, and becomes a:x:x:1
+//	             its heir a:1 becomes a:x:1, which the command then reads
+//
+// Afterwards the name is missing or current, or the command gets the failure of
+// the key that stands in the way.
+//
+// SET and DEL do not look at the value, so they need no step run, and work on a
+// key whose step fails. For them the stale key stays where it is, the command runs
+// in a stand-in, and the key is discarded only if the command succeeded:
+//
+//	DEL a:x:1    a placeholder is put under a:x:1, so that DEL counts it
+//	             DEL runs, and then the heir a:1 is dropped
+
 // Resolve migrates whatever it takes for a command to use a name: the key that
 // is stored under it, and the key that is to get it. The error is the reply
 // for that command.

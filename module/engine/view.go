@@ -6,21 +6,22 @@ import (
 )
 
 // View shows migrated keys where they cannot be migrated: on a replica, or on
-// a primary that may not write. A command reads each key under a stand-in
-// name: the old one, or that of a copy which lasts until Close.
+// a primary that may not write. A command reads each key under a
+// substitute name: the old one, or that of a copy which lasts until Close.
 type View struct {
-	keyspace *Keyspace
-	standIns map[string]string
-	copies   []string
+	keyspace    *Keyspace
+	substitutes map[string]string
+	copies      []string
 }
 
 // View starts a view. Close it before the command ends.
-func (k *Keyspace) View() *View { return &View{keyspace: k, standIns: map[string]string{}} }
+func (k *Keyspace) View() *View { return &View{keyspace: k, substitutes: map[string]string{}} }
 
 // Close deletes the copies.
 func (v *View) Close() {
 	for _, name := range v.copies {
 		v.keyspace.db.Delete(name)
+		v.keyspace.db.Announce(cgo.Deleted, name)
 	}
 }
 
@@ -59,17 +60,17 @@ func (k *Keyspace) foresee(key *staleKey) {
 	}
 }
 
-// Name returns the stand-in for a name, or the error that the command must answer.
-func (v *View) Name(name string) (standIn string, err error) {
-	standIn, known := v.standIns[name]
+// Name returns the substitute for a name, or the error that the command must answer.
+func (v *View) Name(name string) (substitute string, err error) {
+	substitute, known := v.substitutes[name]
 	if !known {
-		standIn, err = v.find(name)
-		v.standIns[name] = standIn
+		substitute, err = v.find(name)
+		v.substitutes[name] = substitute
 	}
-	return standIn, err
+	return substitute, err
 }
 
-func (v *View) find(name string) (standIn string, err error) {
+func (v *View) find(name string) (substitute string, err error) {
 	k := v.keyspace
 	key, exists := k.stored(name)
 	if key != nil {
@@ -90,7 +91,7 @@ func (v *View) find(name string) (standIn string, err error) {
 	return name, nil
 }
 
-func (v *View) show(name string, key *staleKey) (standIn string, err error) {
+func (v *View) show(name string, key *staleKey) (substitute string, err error) {
 	if key.failure != nil {
 		return "", key.failure.reply(name)
 	}
@@ -98,18 +99,18 @@ func (v *View) show(name string, key *staleKey) (standIn string, err error) {
 	if move.Value == nil && move.ExpireAt == 0 {
 		return key.name, nil
 	}
-	standIn = k.engine.scratchName(name)
-	v.copies = append(v.copies, standIn)
+	substitute = k.engine.scratchName(name)
+	v.copies = append(v.copies, substitute)
 	info := key.info
 	info.ExpireAt = key.job.ExpireAt
 	if move.Value != nil {
-		return standIn, write(k.db, standIn, move.Value, move.FieldExpiry, info)
+		return substitute, write(k.db, substitute, move.Value, move.FieldExpiry, info)
 	}
-	if err := cgo.Failure(k.db.Run(cgo.Local, "copy", key.name, standIn)); err != nil {
+	if err := cgo.Failure(k.db.Run(cgo.Local, "copy", key.name, substitute)); err != nil {
 		return "", err
 	}
-	k.db.RestoreInfo(standIn, info)
-	return standIn, nil
+	k.db.RestoreInfo(substitute, info)
+	return substitute, nil
 }
 
 // Gather copies strings to names that share one new prefix, and returns that.

@@ -29,6 +29,7 @@ func (e *Engine) carryOut(db cgo.DB, move *record.Move, info cgo.KeyInfo) error 
 		db.Delete(move.From)
 		db.SignalModified(move.From)
 		db.SignalModified(move.To)
+		db.Announce(cgo.Deleted, move.From)
 	case move.Value != nil:
 		err = rewrite(db, move, info)
 	default:
@@ -57,7 +58,15 @@ func rewrite(db cgo.DB, move *record.Move, info cgo.KeyInfo) error {
 	if move.From != move.To {
 		db.Delete(move.From)
 		db.SignalModified(move.From)
+		db.Announce(cgo.RenamedFrom, move.From)
+		db.Announce(cgo.RenamedTo, move.To)
 	}
+	// An index of one type ignores a new value of another. But to subscribers a deletion means more, so it is not told lightly.
+	if kindOf(info.Type) != move.Value.Kind() {
+		db.Announce(cgo.Deleted, move.To)
+		db.TagCurrent(move.To)
+	}
+	db.Announce(cgo.Restored, move.To)
 	return nil
 }
 
@@ -65,11 +74,15 @@ func rewrite(db cgo.DB, move *record.Move, info cgo.KeyInfo) error {
 func relabel(db cgo.DB, move *record.Move, info cgo.KeyInfo) error {
 	info.ExpireAt = cmp.Or(move.ExpireAt, info.ExpireAt)
 	if move.From != move.To {
-		return rename(db, move.From, move.To, info)
-	}
-	if move.ExpireAt != 0 {
+		if err := rename(db, move.From, move.To, info); err != nil {
+			return err
+		}
+	} else if move.ExpireAt != 0 {
 		db.RestoreInfo(move.To, info)
 		db.SignalModified(move.To)
+	}
+	if move.ExpireAt != 0 {
+		db.Announce(cgo.ExpirySet, move.To)
 	}
 	return nil
 }

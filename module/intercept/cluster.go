@@ -1,12 +1,8 @@
 package intercept
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
-	"maps"
-	"strconv"
-	"strings"
+	"slices"
 
 	"kvolve/cgo"
 	"kvolve/module/clients"
@@ -15,77 +11,7 @@ import (
 	"kvolve/module/slot"
 )
 
-// A key that moves between cluster nodes is migrated first, and arrives as a
-// new key, which counts as current. That is right only if both nodes are at
-// the same versions. MIGRATE can tell the target nothing but a database
-// number, which a cluster has no use for. So the source sends a digest of its
-// versions as that number, and the target refuses the keys if its own differs.
-// A target without KVolve refuses the number.
-
-const (
-	noVersions = "0"
-	// handshakeDigits is as in cgo/filter.c.
-	handshakeDigits = 16
-)
-
-func isDigest(db string) bool {
-	_, err := strconv.ParseUint(db, 10, 64)
-	return db == noVersions || err == nil && len(db) >= handshakeDigits
-}
-
-func (x *Interceptor) digest() string {
-	return strconv.FormatInt(x.Engine.Catalog().VersionsDigest(), 10)
-}
-
-func (x *Interceptor) checksSlotMoves() bool {
-	return cgo.InCluster() && (len(x.handshakes) > 0 || x.digest() != noVersions)
-}
-
-// VersionsChanged must be called after each change to the catalog.
-func (x *Interceptor) VersionsChanged() { cgo.AttendSlotMoves(x.checksSlotMoves()) }
-
-// announceVersions leaves alone a MIGRATE to a server outside the cluster.
-func (x *Interceptor) announceVersions(args []string) []string {
-	const port, db = 2, 4
-	if !x.checksSlotMoves() || !isDigest(args[db]) {
-		return args
-	}
-	nodes := cgo.Text(cgo.Detached.Run(cgo.Local, "cluster", "nodes"))
-	if strings.Contains(nodes, ":"+args[port]+"@") || strings.Contains(nodes, "-port="+args[port]) {
-		return withArg(args, db, x.digest())
-	}
-	return args
-}
-
-func (r request) movesToOtherNode() bool { return r.Role == cgo.ExportRole && cgo.InCluster() }
-
-func (r request) isHandshake() bool {
-	return r.Role == cgo.SelectRole && cgo.InCluster() && isDigest(r.Args[1])
-}
-
-func (x *Interceptor) takeHandshake(in invocation) cgo.Reply {
-	sender := in.call.ClientID()
-	maps.DeleteFunc(x.handshakes, func(id uint64, _ string) bool { return id == sender || !cgo.Connected(id) })
-	if x.handshakes == nil {
-		x.handshakes = map[uint64]string{}
-	}
-	if in.Args[1] != noVersions {
-		x.handshakes[sender] = strings.Clone(in.Args[1])
-	}
-	x.VersionsChanged()
-	return cgo.OK
-}
-
-func (x *Interceptor) checkImport(in invocation) error {
-	switch {
-	case !cgo.InCluster():
-	case in.call.Flags().Any(cgo.InScript | cgo.InTransaction):
-		return errors.New("with KVolve, RESTORE-ASKING cannot run in a transaction or a script")
-	case cmp.Or(x.handshakes[in.call.ClientID()], noVersions) != x.digest():
-		return errors.New("KVolve refuses this key, since its node has other prefix versions; apply the same specs to both nodes, then move it again")
-	}
-	return nil
-}
+func routesByCheckedKeys() bool { return cgo.InCluster() && cgo.Server.RoutesByCheckedKeys }
 
 // routingNames returns the keys for a stand-in on a cluster's primary, and
 // whether the server would misroute the command as it is.
@@ -94,24 +20,31 @@ func (x *Interceptor) checkImport(in invocation) error {
 // left, and sends the client to the target, where it would create a second one.
 // It may decide that long after the filter, for a command that is postponed or
 // queued. Given both names of a key, it finds one and answers TRYAGAIN.
-func (x *Interceptor) routingNames(ctx cgo.Context, r request) (names []string, misrouted bool) {
+func (x *Interceptor) routingNames(ctx cgo.Context, r request, sender cgo.User) (names []string, misrouted bool) {
 	names = r.KeyNames()
-	mayMigrate := engine.Obstacle(ctx, engine.ForCommands) == ""
-	x.Engine.Use(ctx.DB(0), func(k *engine.Keyspace) {
-		for i, name := range r.KeyNames() {
-			holder, _ := k.Holder(name)
-			leaving := holder != name && k.DB().Run(cgo.Local, "exists", name) == (cgo.Misrouted{})
-			switch misrouted = misrouted || leaving; {
-			case leaving && mayMigrate && !r.NeedsOwnClient():
-				// A failed key keeps its name, and must stay in reach.
-				if k.Resolve(name) != nil {
-					names[i] = holder
+	mayMigrate := engine.Obstacle(ctx, engine.ForCommands) == "" && !r.NeedsOwnClient()
+	for _, id := range cgo.DirtyDatabases() {
+		x.Engine.Use(ctx.DB(id), func(k *engine.Keyspace) {
+			for i, name := range r.KeyNames() {
+				holder, _ := k.Holder(name)
+				if holder == name || slices.Contains(names, holder) {
+					continue
 				}
-			case holder != name && len(names) < len(r.Args):
-				names = append(names, holder)
+				leaving := k.DB().Run(cgo.Local, "exists", name) == (cgo.Misrouted{})
+				// The old name would get this sender a NOPERM, which only a slot that is leaving is worth.
+				barred := routesByCheckedKeys() && !sender.MayName(holder)
+				misrouted = misrouted || leaving
+				switch tried := (leaving || barred) && mayMigrate; {
+				case tried && k.Resolve(name) == nil, barred && !leaving:
+				case tried && names[i] == name:
+					// A failed key keeps its name, and must stay in reach.
+					names[i] = holder
+				case len(names) < len(r.Args):
+					names = append(names, holder)
+				}
 			}
-		}
-	})
+		})
+	}
 	return names, misrouted
 }
 
@@ -119,6 +52,11 @@ const errMoveInPause = cgo.Error("TRYAGAIN while a rename is pending, KVolve let
 
 func (r request) beginsSlotMove() bool {
 	return r.Action == cmdtable.SetsSlot && cmdtable.Keyword(r.Args[3]) == "migrating"
+}
+
+// hidesSlots reports whether the node may stop serving a slot, and yet keep its keys.
+func (r request) hidesSlots() bool {
+	return cgo.Server.HidesForeignSlots && (r.Action == cmdtable.DropsSlots || r.Action == cmdtable.SetsSlot && cmdtable.Keyword(r.Args[3]) == "stable")
 }
 
 // slotMoveRefusal protects a postponed script. It cannot be given both names of a

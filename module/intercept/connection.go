@@ -1,6 +1,8 @@
 package intercept
 
 import (
+	"strconv"
+
 	"kvolve/cgo"
 	"kvolve/module/cmdtable"
 )
@@ -49,6 +51,9 @@ func (x *Interceptor) connectionRefusal(r request) error {
 	if r.beginsSlotMove() {
 		return x.slotMoveRefusal()
 	}
+	if r.Role == cgo.ClusterRole {
+		return x.Moves.Check(r.Args)
+	}
 	for i := 2; r.Action == cmdtable.SetsConfig && i+1 < len(r.Args); i += 2 {
 		if err := checkSetting(cmdtable.Keyword(r.Args[i]), cmdtable.Keyword(r.Args[i+1])); err != nil {
 			return err
@@ -58,8 +63,12 @@ func (x *Interceptor) connectionRefusal(r request) error {
 }
 
 func (x *Interceptor) serveConnection(in invocation) cgo.Reply {
-	if in.isHandshake() {
-		return x.takeHandshake(in)
+	if in.Role == cgo.SelectRole {
+		number, err := strconv.ParseInt(in.Args[1], 10, 64)
+		if err != nil || cgo.Server.NamesSender || !cgo.InCluster() || x.takeHandshake(in.call.ClientID(), number) != 0 {
+			return errInternal
+		}
+		return cgo.OK
 	}
 	if in.beginsSlotMove() {
 		return errMoveInPause

@@ -13,6 +13,7 @@ import (
 	"kvolve/module/clients"
 	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
+	"kvolve/module/reshard"
 	"kvolve/module/slot"
 )
 
@@ -22,7 +23,10 @@ type Interceptor struct {
 	Engine       *engine.Engine
 	Gate         *clients.Gate
 	Transactions *clients.Transactions
-	handshakes   map[uint64]string
+	Moves        *reshard.Guard
+	// SlotsHidden is called before a command that may take keys out of the sweep's sight.
+	SlotsHidden func()
+	handshakes  map[uint64]int64
 }
 
 type request struct{ cmdtable.Request }
@@ -31,6 +35,9 @@ func (x *Interceptor) parse(ctx cgo.Context, args []string) (r request, valid bo
 	r.Request, valid = x.Table.Parse(ctx, args)
 	return r, valid
 }
+
+// unclear means that KVolve cannot tell which keys the command uses.
+func (r request) unclear() bool { return r.Role == cgo.UnknownRole || r.Finding == cmdtable.Guessed }
 
 func (r request) listsKeys() bool {
 	return r.Role == cgo.ScanRole || r.Role == cgo.KeysRole || r.Role == cgo.RandomKeyRole
@@ -52,18 +59,27 @@ func (x *Interceptor) filter(f *cgo.Filter, r request) []string {
 	switch {
 	case r.Role == cgo.TransactionRole:
 		return x.Transactions.Filter(f)
+	case r.Role == cgo.SelectRole:
+		return x.filterSelect(f, r)
 	case r.concernsConnection():
-		if x.connectionRefusal(r) != nil || r.isHandshake() {
+		if r.hidesSlots() {
+			x.SlotsHidden()
+		}
+		if x.connectionRefusal(r) != nil {
 			return wrap(f, r, nil)
 		}
-	case r.Role == cgo.CrossingRole && r.DestinationArg() != "" && !cgo.InCluster():
+	case r.Role == cgo.CrossingRole && r.DestinationArg() != "" && cgo.DatabaseCount() > 1:
 		return wrap(f, r, r.KeyNames())
 	case flags.Any(cgo.Loading), r.Is("write") && flags.Any(cgo.ReadOnlyReplica), r.Is("noscript") && flags.Any(cgo.InScript):
 		// The server refuses it, or it comes from the primary, which has migrated its keys.
-	case cgo.CreatingKey():
+	case f.CreatingKey():
 		// Some key has yet to get its tag, so none can be told to be stale.
 	case r.Role == cgo.ScanRole:
 		return x.filterScan(f, r)
+	case r.Role == cgo.UnknownRole:
+		if x.Engine.Catalog().Pending() {
+			return wrap(f, r, nil)
+		}
 	case r.listsKeys():
 		if x.Engine.ListingsDiffer() {
 			return wrap(f, r, nil)
@@ -71,7 +87,7 @@ func (x *Interceptor) filter(f *cgo.Filter, r request) []string {
 	case r.Role == cgo.ImportRole && x.checksSlotMoves():
 		return wrap(f, r, nil)
 	case r.Role == cgo.ExportRole:
-		r.Args = x.announceVersions(r.Args)
+		r.Args = x.announceVersions(r)
 		if standIn := x.filterKeys(f, r, flags); standIn != nil {
 			return standIn
 		}
@@ -84,39 +100,33 @@ func (x *Interceptor) filter(f *cgo.Filter, r request) []string {
 
 func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) []string {
 	names, cluster := r.KeyNames(), cgo.InCluster()
-	if len(names) == 0 || !x.Engine.Catalog().Pending() || cluster && !slot.Same(names...) {
-		return nil
-	}
+	crossSlot := cluster && r.Finding == cmdtable.ByServer && !slot.Same(names...)
 	// The script's last call has fixed the slot in which keys are looked up.
-	if cluster && flags.Any(cgo.InScript) {
+	pinned := cluster && flags.Any(cgo.InScript)
+	// Its arguments are migrated in case it opens them. What it reads through calls passes the filter again.
+	optional := r.Finding == cmdtable.Undeclared
+	switch {
+	case len(names) == 0 || !x.Engine.Catalog().Pending() || crossSlot || optional && cluster && !f.FromConnection():
+		return nil
+	case pinned:
 		return wrap(f, r, names)
 	}
-	overwrite := r.Overwrites()
-	if sender := f.ClientID(); sender != 0 && !flags.Any(cgo.InScript) {
-		user := cgo.UserOf(sender)
-		if !user.MayRun(r.Args...) && user.Listed() {
-			return nil
-		}
-		// Another module may not propagate its call, and with it what a stand-in migrates.
-		if user == "" {
-			overwrite = cmdtable.NoOverwrite
-		}
+	// The sender's rights do not matter here: they can change before the command runs, and a migration shows nothing.
+	overwrite, sender := r.Overwrites(), cgo.UserOf(f.ClientID())
+	// Another module may not propagate its call, and with it what a stand-in migrates.
+	if cgo.Server.NamesSender && sender == "" && !flags.Any(cgo.InScript) {
+		overwrite = cmdtable.NoOverwrite
 	}
 	var ready, misrouted bool
 	x.Engine.Work(r.Name, names[0], func(ctx cgo.Context) {
-		if ready = x.prepare(ctx, r, overwrite); !ready && cluster && flags.Any(cgo.Primary) {
-			names, misrouted = x.routingNames(ctx, r)
+		if ready = x.prepare(ctx, r, overwrite) || optional; !ready && cluster && flags.Any(cgo.Primary) {
+			names, misrouted = x.routingNames(ctx, r, sender)
 		}
 	})
-	if misrouted || !r.NeedsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.Role == cgo.RenameRole && hasOtherModules()) {
+	if misrouted || !r.NeedsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.Role == cgo.RenameRole && cgo.BesideOtherModules()) {
 		return wrap(f, r, names)
 	}
 	return nil
-}
-
-func hasOtherModules() bool {
-	modules, _ := cgo.Detached.Run(cgo.Local, "module", "list").(cgo.Array)
-	return len(modules) > 1
 }
 
 // prepare migrates the names in every database, since the filter is not told

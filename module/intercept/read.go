@@ -22,11 +22,11 @@ func (in invocation) read(k *engine.Keyspace) cgo.Reply {
 func (in invocation) readFrom(view *engine.View, db cgo.DB) cgo.Reply {
 	args, realNames := slices.Clone(in.Args), map[string]string{}
 	for _, position := range in.Positions {
-		standIn, err := view.Name(in.Args[position])
+		substitute, err := view.Name(in.Args[position])
 		if err != nil {
 			return errorReply(err)
 		}
-		args[position], realNames[standIn] = standIn, in.Args[position]
+		args[position], realNames[substitute] = substitute, in.Args[position]
 	}
 	if err := in.gatherSortPatterns(view, db, args); err != nil {
 		return errorReply(err)
@@ -38,8 +38,8 @@ func (in invocation) readFrom(view *engine.View, db cgo.DB) cgo.Reply {
 	}
 	reply := in.forward(db, cgo.Local, args)
 	if message, failed := reply.(cgo.Error); failed {
-		for standIn, name := range realNames {
-			message = cgo.Error(strings.ReplaceAll(string(message), "'"+standIn+"'", "'"+name+"'"))
+		for substitute, name := range realNames {
+			message = cgo.Error(strings.ReplaceAll(string(message), "'"+substitute+"'", "'"+name+"'"))
 		}
 		return message
 	}

@@ -19,13 +19,19 @@ func (in invocation) permission(authenticated bool) cgo.Reply {
 		return in.checkCredentials()
 	case !authenticated && !inScript && in.user == cgo.DefaultUser && accessOfDefaultUser() != open:
 		return cgo.Error("NOAUTH Authentication required.")
+	case in.user == "":
+		return nil
+	case cgo.Server.DryRuns:
+		// The server judges, with the database and whatever else its ACLs know. Routing is left to the real run.
+		refusal, _ := in.call.Run(cgo.AsCaller+cgo.DryRun, in.Args...).(cgo.Error)
+		if refusal == "" {
+			return nil
+		}
+		return refusal
 	case in.user.MayRun(in.Args...):
 		return nil
-	case !in.user.Listed() && !cgo.Server.DryRuns:
-		return cgo.Error("NOPERM on Redis 7.0, KVolve cannot check the rights of a user that a module has made")
 	case !in.user.Listed():
-		refusal, _ := cgo.Failure(in.call.Run(cgo.AsCaller+cgo.DryRun, in.Args...)).(cgo.Reply)
-		return refusal
+		return cgo.Error("NOPERM on Redis 7.0, KVolve cannot check the rights of a user that a module has made")
 	}
 	// This attempt is refused too, and gets its entry in ACL LOG.
 	refusal, _ := in.call.Run(cgo.AsCaller, in.Args...).(cgo.Error)

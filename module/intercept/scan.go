@@ -3,6 +3,7 @@ package intercept
 import (
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"kvolve/cgo"
@@ -40,12 +41,18 @@ func plainCursor(cursor uint64) uint64 {
 }
 
 func (x *Interceptor) filterScan(f *cgo.Filter, r request) []string {
-	cursor, valid := parseCursor(r.Args[1])
+	// CLUSTERSCAN has a fingerprint and a hash tag before the number.
+	var head string
+	if r.BySlot {
+		head = r.Args[1][:strings.LastIndex(r.Args[1], "-")+1]
+	}
+	cursor, valid := parseCursor(r.Args[1][len(head):])
 	switch {
-	case valid && x.Engine.ListingsDiffer():
-		return wrap(f, r, nil)
-	case valid && cursor&marked != 0:
-		return withArg(r.Args, 1, strconv.FormatUint(plainCursor(cursor), 10))
+	case !valid || r.BySlot && (head == "" || !cgo.InCluster()):
+	case x.Engine.ListingsDiffer():
+		return wrap(f, r, r.Args[1:2])
+	case cursor&marked != 0:
+		return withArg(r.Args, 1, head+strconv.FormatUint(plainCursor(cursor), 10))
 	}
 	return nil
 }
@@ -55,15 +62,30 @@ type scanner struct {
 	*lister
 	// options are those that the server applies to stored names.
 	options []string
+	// oneSlot means that CLUSTERSCAN has the option SLOT.
+	oneSlot bool
 }
 
 func (x *Interceptor) scan(in invocation, k *engine.Keyspace) cgo.Reply {
 	s := scanner{lister: newLister(in, k)}
 	cursor, valid := parseCursor(in.Args[1])
-	if !valid || !s.parseOptions() {
+	// One bucket is enough to have the server check the options.
+	check := slices.Concat([]string{in.Name, "0"}, in.Args[2:], []string{"count", "1"})
+	if !valid || !s.parseOptions() || cgo.Failure(k.DB().Run(cgo.Local, check...)) != nil {
 		return in.run(k)
 	}
-	renaming := x.Engine.Renaming() && slices.Contains(cgo.DirtyDatabases(), in.call.Selected)
+	next, shown := x.turn(s, cursor, func(from uint64) (uint64, []string) {
+		next, stored := s.page(strconv.FormatUint(from, 10))
+		// The server has just printed it.
+		number, _ := strconv.ParseUint(next, 10, 64)
+		return number, stored
+	})
+	return cgo.Array{cgo.Bulk(strconv.FormatUint(next, 10)), cgo.Bulks(shown)}
+}
+
+// turn takes one page of one pass. page takes and returns the server's own cursors.
+func (x *Interceptor) turn(s scanner, cursor uint64, page func(uint64) (uint64, []string)) (next uint64, shown []string) {
+	renaming := x.Engine.Renaming() && slices.Contains(cgo.DirtyDatabases(), s.call.Selected)
 	switch {
 	case !renaming:
 		cursor = plainCursor(cursor)
@@ -71,13 +93,13 @@ func (x *Interceptor) scan(in invocation, k *engine.Keyspace) cgo.Reply {
 		// A scan from before the rename starts again.
 		cursor = marked
 	}
-	next, stored := s.page(cursor &^ passBits)
-	wholeDatabase := cursor == marked && next == 0
+	next, stored := page(cursor &^ passBits)
+	allAtOnce := cursor == marked && next == 0
 	switch {
-	case !renaming || wholeDatabase:
+	case !renaming || allAtOnce:
 	case cursor&secondPass == 0:
 		if x.maySweep(s) {
-			k.MigrateSome(s.movers(stored, true), time.Now().Add(moveTime))
+			s.keyspace.MigrateSome(s.movers(stored, true), time.Now().Add(moveTime))
 		}
 		stored = s.movers(stored, true)
 		if next |= marked; next == marked {
@@ -88,7 +110,7 @@ func (x *Interceptor) scan(in invocation, k *engine.Keyspace) cgo.Reply {
 			next |= passBits
 		}
 	}
-	return cgo.Array{cgo.Bulk(strconv.FormatUint(next, 10)), cgo.Bulks(s.show(stored))}
+	return next, s.show(stored)
 }
 
 // maySweep reports whether the first pass should migrate what it finds. The
@@ -97,7 +119,7 @@ func (x *Interceptor) maySweep(s scanner) bool {
 	return x.Engine.Settings().SweepPercent > 0 && !s.pinned && s.user != "" && engine.Obstacle(s.call.Context, engine.ForSweep) == ""
 }
 
-// parseOptions reports whether the server will take them.
+// parseOptions reports whether they come in pairs.
 func (s *scanner) parseOptions() (valid bool) {
 	options := s.Args[2:]
 	for ; len(options) >= 2; options = options[2:] {
@@ -107,23 +129,22 @@ func (s *scanner) parseOptions() (valid bool) {
 			s.pattern = options[1]
 		case "type":
 			s.typeName = options[1]
+		case "slot":
+			s.oneSlot = true
+			continue
 		}
 		if name != "match" && (name != "type" || s.pinned) {
 			s.options = append(s.options, options[:2]...)
 		}
 	}
-	// One bucket is enough to have the server check them.
-	check := slices.Concat([]string{"scan", "0"}, s.Args[2:], []string{"count", "1"})
-	return len(options) == 0 && cgo.Failure(s.keyspace.DB().Run(cgo.Local, check...)) == nil
+	return len(options) == 0
 }
 
-func (s scanner) page(cursor uint64) (next uint64, stored []string) {
-	reply := s.keyspace.DB().Run(cgo.Local, append([]string{"scan", strconv.FormatUint(cursor, 10)}, s.options...)...).(cgo.Array)
-	// The server has just printed it.
-	next, _ = strconv.ParseUint(cgo.Text(reply[0]), 10, 64)
+func (s scanner) page(cursor string) (next string, stored []string) {
+	reply := s.keyspace.DB().Run(cgo.Local, append([]string{s.Name, cursor}, s.options...)...).(cgo.Array)
 	stored = cgo.Texts(reply[1])
 	slices.Sort(stored)
-	return next, slices.Compact(stored)
+	return cgo.Text(reply[0]), slices.Compact(stored)
 }
 
 // movers returns the names that are to change, or with false the others.

@@ -86,11 +86,11 @@ func (in invocation) gatherSortPatterns(view *engine.View, db cgo.DB, args []str
 	for _, pattern := range patterns {
 		keys, values := in.sortKeys(pattern, elements), map[string]string{}
 		for element, name := range keys {
-			standIn, err := view.Name(name)
+			substitute, err := view.Name(name)
 			if err != nil {
 				return err
 			}
-			if value, found := pattern.read(db, standIn).(cgo.Bulk); found {
+			if value, found := pattern.read(db, substitute).(cgo.Bulk); found {
 				values[element] = string(value)
 			}
 		}

@@ -20,12 +20,13 @@ type invocation struct {
 
 // standIn trusts nothing, because a client can send a stand-in itself.
 func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open unwrapper) (reply cgo.Reply) {
-	r, valid := x.wrapped(call, of, open)
-	if !valid {
-		return cgo.Error("ERR this command is internal to KVolve")
+	r, refusal := x.wrapped(call, of, open)
+	if refusal != nil {
+		return refusal
 	}
 	in := invocation{r, call, call.Caller()}
-	if call.Replayed() {
+	// The link of an atomic slot move counts as a primary's.
+	if call.Replayed() && r.Role != cgo.ClusterRole {
 		return in.forward(call.DB(call.Selected), cgo.Replicated, r.Args)
 	}
 	if refusal := in.permission(authenticated); refusal != nil {
@@ -33,6 +34,9 @@ func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open u
 	}
 	if r.concernsConnection() {
 		return x.serveConnection(in)
+	}
+	if r.unclear() {
+		return cgo.Error(fmt.Sprintf("NOTMIGRATED KVolve cannot tell which keys this %s command uses, so it is refused while they may be stale", text.Quote(r.Name)))
 	}
 	x.Engine.Use(call.DB(call.Selected), func(k *engine.Keyspace) { reply = x.serve(in, k) })
 	return reply
@@ -67,6 +71,9 @@ func (in invocation) run(k *engine.Keyspace) cgo.Reply {
 func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 	switch in.Role {
 	case cgo.ScanRole:
+		if in.BySlot {
+			return x.scanSlot(in, k)
+		}
 		return x.scan(in, k)
 	case cgo.KeysRole, cgo.RandomKeyRole:
 		return newLister(in, k).serve()

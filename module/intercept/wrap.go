@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"kvolve/cgo"
+	"kvolve/module/cmdtable"
 	"kvolve/module/slot"
 )
 
@@ -60,7 +61,9 @@ func (r request) kind() kind {
 	switch {
 	case r.concernsConnection():
 		return configures
-	case r.listsKeys():
+	case r.BySlot:
+		return reads
+	case r.listsKeys(), r.unclear():
 		return lists
 	case r.Role == cgo.ImportRole:
 		return imports
@@ -96,10 +99,18 @@ func wrap(f *cgo.Filter, r request, keys []string) []string {
 	return args
 }
 
+// routedAt returns the position of the first key, or of a cursor that names a slot.
+func (r request) routedAt() int {
+	if r.BySlot {
+		return 1
+	}
+	return r.Positions[0]
+}
+
 func wrapCall(r request, of kind) []string {
 	args, first := slices.Clone(r.Args), 0
 	if of.keyed {
-		first = r.Positions[0]
+		first = r.routedAt()
 		args[1], args[first] = args[first], args[1]
 	}
 	args[0] = of.forCalls()
@@ -133,16 +144,27 @@ func unwrapCall(standIn []string, of kind) (args, routedBy []string) {
 	return args, standIn[1:2]
 }
 
-// wrapped returns the command in a stand-in, if the filter could have put it there.
-func (x *Interceptor) wrapped(call cgo.Call, of kind, open unwrapper) (r request, valid bool) {
+const errInternal = cgo.Error("ERR this command is internal to KVolve")
+
+// wrapped returns the command in a stand-in, or a refusal unless the filter could have put it there.
+func (x *Interceptor) wrapped(call cgo.Call, of kind, open unwrapper) (r request, refusal cgo.Reply) {
 	args, routedBy := open(call.Args, of)
 	if args == nil {
-		return r, false
+		return r, errInternal
 	}
-	if r, valid = x.parse(call.Context, args); !valid || r.NeedsOwnClient() || r.kind() != of {
-		return r, false
+	r, valid := x.parse(call.Context, args)
+	switch {
+	case !valid || r.NeedsOwnClient() || r.kind() != of || r.Finding == cmdtable.Undeclared || of.keyed && len(r.Positions) == 0 && !r.BySlot:
+		return r, errInternal
+	case r.BySlot:
+		routedBy = append(slices.Clip(routedBy), args[1])
+	case !r.unclear():
+		routedBy = append(r.KeyNames(), routedBy...)
 	}
-	return r, (!of.keyed || len(r.Positions) > 0) && (!cgo.InCluster() || slot.Same(append(r.KeyNames(), routedBy...)...))
+	if cgo.InCluster() && !slot.Same(routedBy...) {
+		return r, cgo.Error("CROSSSLOT Keys in request don't hash to the same slot")
+	}
+	return r, nil
 }
 
 // Commands returns the stand-ins, to be registered.
@@ -164,6 +186,7 @@ func (x *Interceptor) Commands() (commands []cgo.Command) {
 			sub := describe(of.name, of, name == checkedContainer, unwrap)
 			if sub.Arity = -3; of.keyed {
 				sub.RoutedBy = cgo.KeyLayout{First: 2, Last: -2, Step: 2}
+				sub.KeysChecked = routesByCheckedKeys()
 			}
 			container.Subcommands = append(container.Subcommands, sub)
 		}

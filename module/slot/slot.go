@@ -70,4 +70,18 @@ var tagNumbers = sync.OnceValue(func() *[Count]int32 {
 })
 
 // Tag returns a hash tag, in braces, for the slot of key.
-func Tag(key string) string { return "{" + strconv.Itoa(int(tagNumbers()[Of(key)])) + "}" }
+func Tag(key string) string { return TagOf(Of(key)) }
+
+// TagOf returns a hash tag, in braces, for a slot.
+func TagOf(slot int) string { return "{" + strconv.Itoa(int(tagNumbers()[slot])) + "}" }
+
+// OfPattern returns the slot of all names that match a glob, if its hash tag comes before any wildcard.
+func OfPattern(pattern string) (slot int, fixed bool) {
+	if wildcard := strings.IndexAny(pattern, `*?[\`); wildcard >= 0 {
+		pattern = pattern[:wildcard]
+		if _, tagged := hashTag(pattern); !tagged {
+			return 0, false
+		}
+	}
+	return Of(pattern), true
+}

@@ -43,6 +43,13 @@ func (s *Sweep) Restart() {
 	clear(s.walks)
 }
 
+// Distrust has the rounds that are under way repeated, since keys may be hidden from them.
+func (s *Sweep) Distrust() {
+	for _, w := range s.walks {
+		w.skipped = true
+	}
+}
+
 // Hurry forgets the time that was used under an earlier kvolve.sweep-percent.
 func (s *Sweep) Hurry() { s.notBefore = time.Time{} }
 
@@ -92,7 +99,7 @@ func (s *Sweep) idle() bool {
 	dirty := cgo.DirtyDatabases()
 	return s.percent() == 0 && len(dirty) > 0 && !slices.ContainsFunc(dirty, func(id int) bool {
 		db := cgo.Detached.DB(id)
-		return db.Size() == 0 || s.walkOf(db).complete
+		return db.Empty() || s.walkOf(db).complete
 	})
 }
 
@@ -118,7 +125,7 @@ func (s *Sweep) slice(ctx cgo.Context, until time.Time) (busy bool) {
 			s.engine.Use(db, func(k *engine.Keyspace) { w.advance(k, until) })
 			busy = true
 		}
-		if db.Size() == 0 || w.complete && !db.HasFailures() && !w.bystanders.matter(s.engine.Catalog()) {
+		if db.Empty() || w.complete && !db.HasFailures() && !w.bystanders.matter(s.engine.Catalog()) {
 			s.engine.PublishClean(db)
 		} else if !w.complete {
 			allWalked = false

@@ -24,8 +24,8 @@ type walk struct {
 	// names are stale keys that were found but not yet migrated.
 	names   []string
 	buckets int
-	// lastPage means that the cursor has reached its end.
-	lastPage bool
+	// begun and lastPage mean that the cursor has left its start, and has reached its end.
+	begun, lastPage bool
 	// skipped means that this round has left a key for later.
 	skipped bool
 	// complete means that some round has left only failed keys.
@@ -46,7 +46,7 @@ func (w *walk) due(e *engine.Engine) bool {
 		return false
 	}
 	w.cursor.Close()
-	w.cursor, w.lastPage, w.skipped, w.spent = cgo.NewCursor(), false, false, 0
+	w.cursor, w.begun, w.lastPage, w.skipped, w.spent = cgo.NewCursor(), false, false, false, 0
 	return true
 }
 
@@ -75,6 +75,9 @@ func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 }
 
 func (w *walk) turnPage(k *engine.Keyspace, db cgo.DB) {
+	if !w.begun {
+		w.begun, w.skipped = true, w.skipped || !w.complete && db.HidesKeys()
+	}
 	page := db.Scan(w.cursor, max(w.buckets, minBuckets), true)
 	// A page can repeat a name while the server resizes its table.
 	slices.Sort(page.Names)

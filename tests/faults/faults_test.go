@@ -30,6 +30,8 @@ type breaker struct {
 	*rig.Cluster
 }
 
+const atomicFault = "slot moved atomically"
+
 var faults = map[string]func(b *breaker, shard int){
 	"primary killed and restarted": func(b *breaker, shard int) { b.Primaries[shard].Restart() },
 	"primary killed and replaced":  (*breaker).replacePrimary,
@@ -54,36 +56,13 @@ var faults = map[string]func(b *breaker, shard int){
 	"replication cut": func(b *breaker, shard int) { b.Primaries[shard].Must("client", "kill", "type", "replica") },
 	"writes paused":   func(b *breaker, shard int) { b.Primaries[shard].Must("client", "pause", "300", "write") },
 	"slot moved":      (*breaker).moveSlot,
+	atomicFault:       (*breaker).moveSlotAtomically,
 }
 
 func (b *breaker) replacePrimary(shard int) {
 	b.Primaries[shard].Crash()
 	Eventually(b.Replicas[shard].Info).WithArguments("role").Should(Equal("master"))
 	b.Primaries[shard].Up()
-}
-
-// moveSlot sometimes installs an update when half the keys have gone.
-func (b *breaker) moveSlot(shard int) {
-	b.slotMoves.Add(1)
-	defer b.slotMoves.Add(1)
-	tag := fmt.Sprintf("{%d}", b.IntN(tags))
-	from, to := b.Owner(tag), b.Primaries[shard]
-	if from == to {
-		to = b.Primaries[(shard+1)%len(b.Primaries)]
-	}
-	move := rig.BeginMove(tag, from, to)
-	Expect(move.Step(100)).To(BeElementOf("OK", "NOKEY"))
-	if b.IntN(2) == 0 {
-		b.install(func(spec string) {
-			from.Install(spec)
-			Expect(move.Step(100)).To(Or(ContainSubstring("other prefix versions"), Equal("NOKEY")))
-		})
-	}
-	move.Finish()
-	b.heal()
-	for _, n := range b.Nodes() {
-		Eventually(func() string { return n.Do("exists", tag) }).Should(Or(Equal("0"), HaveSuffix(" "+to.Addr())))
-	}
 }
 
 // install lets begin send the spec to some primary, and then sends it to all.
@@ -164,6 +143,9 @@ var _ = It("Every key goes through every update once, and no acknowledged write 
 	}
 
 	start, names, done, whilePending := time.Now(), slices.Sorted(maps.Keys(faults)), map[string]int{}, 0
+	if !b.Primaries[0].MovesAtomically() {
+		names = slices.DeleteFunc(names, func(name string) bool { return name == atomicFault })
+	}
 	for i := 0; i < count && !CurrentSpecReport().Failed(); i++ {
 		if i%len(names) == 0 {
 			b.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })

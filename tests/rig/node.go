@@ -15,6 +15,7 @@ import (
 	. "github.com/onsi/gomega"
 	"github.com/redis/go-redis/v9"
 
+	"kvolve/cgo/dialect"
 	"kvolve/tests/server"
 )
 
@@ -35,7 +36,7 @@ func RunSuite(t *testing.T, description string) {
 	redis.SetLogger(silent{})
 	RegisterFailHandler(Fail)
 	// A wait that runs out should mean a fault, however busy the machine is.
-	SetDefaultEventuallyTimeout(3 * time.Minute)
+	SetDefaultEventuallyTimeout(time.Duration(Setting("KVOLVE_PATIENCE", 180)) * time.Second)
 	SetDefaultEventuallyPollingInterval(5 * time.Millisecond)
 	RunSpecs(t, description)
 }
@@ -190,6 +191,9 @@ func (c Conn) Has(command string) bool { return c.Do("command", "info", command)
 
 // IsRedis70 reports whether the server is Redis 7.0.
 func (c Conn) IsRedis70() bool { return strings.HasPrefix(c.Info("redis_version"), "7.0.") }
+
+// Dialect returns the server's traits.
+func (c Conn) Dialect() dialect.Dialect { return dialect.Of(c.Info) }
 
 // Read returns a file's contents.
 func Read(path string) string {

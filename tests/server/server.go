@@ -3,6 +3,7 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -45,6 +46,8 @@ type Options struct {
 	Config []string
 	// Launcher, such as taskset with its arguments, must exec the server.
 	Launcher []string
+	// Executable is run in place of the server that KVOLVE_SERVER picks.
+	Executable string
 }
 
 // Server is one server and its folder. Its Options may change between runs.
@@ -147,7 +150,7 @@ func (s *Server) launch() error {
 		return err
 	}
 	defer log.Close()
-	args := slices.Concat(s.Launcher, []string{binary, s.File("server.conf")})
+	args := slices.Concat(s.Launcher, []string{cmp.Or(s.Executable, binary), s.File("server.conf")})
 	if s.Sentinel {
 		args = append(args, "--sentinel")
 	}

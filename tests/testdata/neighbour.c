@@ -1,5 +1,6 @@
 /* Another module in the same server, with the habits that concern KVolve. */
 #include <stddef.h>
+#include <string.h>
 
 static int (*lookup)(const char *, void *);
 
@@ -19,7 +20,8 @@ static int get(void *ctx, void **argv, int argc) {
     return 0;
 }
 
-/* NEIGHBOUR.LENGTH key: blocks its client, as a command that works on a thread does. */
+/* NEIGHBOUR.LENGTH key: blocks its client, as a command that works on a thread does.
+ * NEIGHBOUR.UNDECLARED is the same, but does not say that it has a key. */
 static int length(void *ctx, void **argv, int argc) {
     (void)argc;
     void *key = API(void *, OpenKey, void *, void *, int)(ctx, argv[1], 1);
@@ -72,6 +74,40 @@ static int forget(void *ctx, void **argv, int argc) {
     return API(int, ReplyWithSimpleString, void *, const char *)(ctx, "OK");
 }
 
+static void *indexed;
+
+/* Keeps the field f of each hash, by the events that a search module follows. Like one, it ignores other types. */
+static int on_change(void *ctx, int type, const char *event, void *name) {
+    (void)type;
+    if (!strcmp(event, "del") || !strcmp(event, "rename_from")) return API(int, DictDel, void *, void *, void *)(indexed, name, NULL);
+    if (strcmp(event, "hset") && strcmp(event, "restore") && strcmp(event, "rename_to") && strcmp(event, "copy_to")) return 0;
+    enum { READ = 1, HASH = 3, C_FIELDS = 1 << 2 };
+    void *key = API(void *, OpenKey, void *, void *, int)(ctx, name, READ), *value = NULL;
+    if (API(int, KeyType, void *)(key) == HASH) API(int, HashGet, void *, int, ...)(key, C_FIELDS, "f", &value, NULL);
+    if (value) API(int, DictReplace, void *, void *, void *)(indexed, name, value);
+    API(void, CloseKey, void *)(key);
+    return 0;
+}
+
+/* NEIGHBOUR.INDEX: indexes the hashes that change from now on, and answers each one's name and field. */
+static int list_index(void *ctx, void **argv, int argc) {
+    (void)argv, (void)argc;
+    enum { NOTIFY_GENERIC = 1 << 2, NOTIFY_HASH = 1 << 6 };
+    if (!indexed) {
+        indexed = API(void *, CreateDict, void *)(NULL);
+        API(int, SubscribeToKeyspaceEvents, void *, int, int (*)(void *, int, const char *, void *))(ctx, NOTIFY_GENERIC | NOTIFY_HASH, on_change);
+    }
+    API(int, ReplyWithArray, void *, long)(ctx, 2 * (long)API(size_t, DictSize, void *)(indexed));
+    void *entries = API(void *, DictIteratorStartC, void *, const char *, void *, size_t)(indexed, "^", NULL, 0), *value;
+    size_t length;
+    for (char *name; (name = API(char *, DictNextC, void *, size_t *, void **)(entries, &length, &value));) {
+        API(int, ReplyWithStringBuffer, void *, const char *, size_t)(ctx, name, length);
+        API(int, ReplyWithString, void *, void *)(ctx, value);
+    }
+    API(void, DictIteratorStop, void *)(entries);
+    return 0;
+}
+
 static int add(void *ctx, const char *name, int (*handler)(void *, void **, int), int key) {
     return API(int, CreateCommand, void *, const char *, int (*)(void *, void **, int), const char *, int, int, int)(ctx, name, handler, "readonly", key, key, key);
 }
@@ -80,5 +116,6 @@ int RedisModule_OnLoad(void *ctx) {
     lookup = *(int (**)(const char *, void *))ctx;
     API(void, SetModuleAttribs, void *, const char *, int, int)(ctx, "neighbour", 1, 1);
     return add(ctx, "neighbour.get", get, 0) || add(ctx, "neighbour.length", length, 1) || add(ctx, "neighbour.login", login, 0) ||
-           add(ctx, "neighbour.created", created, 0) || add(ctx, "neighbour.forget", forget, 1);
+           add(ctx, "neighbour.created", created, 0) || add(ctx, "neighbour.forget", forget, 1) ||
+           add(ctx, "neighbour.index", list_index, 0) || add(ctx, "neighbour.undeclared", length, 0);
 }

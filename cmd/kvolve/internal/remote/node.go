@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/redis/go-redis/v9"
+
+	"kvolve/cgo/dialect"
 )
 
 // background is enough: every call has a timeout, and an interrupt leaves nothing to clean up.
@@ -102,6 +104,13 @@ func (n *Node) Setting(name string, fallback int64) int64 {
 		return value
 	}
 	return fallback
+}
+
+// Untested says in a sentence that the server is newer than any tested, or is "".
+func (n *Node) Untested() string {
+	// A user who may not run INFO gets no warning.
+	info, _ := n.info("server")
+	return dialect.Of(func(field string) string { return info[field] }).Untested
 }
 
 // ClientNames returns the name of each connection that has one.

@@ -1,0 +1,108 @@
+package intercept
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"kvolve/cgo"
+	"kvolve/module/slot"
+)
+
+// A key that MIGRATE takes to another cluster node is migrated first, and arrives
+// as a new key, which counts as current. That is right only if both nodes are at
+// the same versions. MIGRATE can tell the target nothing but a database number.
+// So the source sends that number XORed with the digest of its versions:
+//
+//	MIGRATE host port key 2 ...  ->  SELECT <digest ^ 2>, RESTORE-ASKING key ...
+//
+// The target gets a database back only if its own digest is the same, and
+// otherwise refuses the keys. A target without KVolve refuses the number. Without
+// versions the digest is 0, so an ordinary SELECT tells of a source that has none.
+
+// lowestDigest is the least that a digest other than 0 can be.
+const lowestDigest = 1 << 62
+
+func (x *Interceptor) digest() int64 { return x.Engine.Catalog().VersionsDigest() }
+
+func (x *Interceptor) checksSlotMoves() bool {
+	return cgo.InCluster() && (len(x.handshakes) > 0 || x.digest() != 0)
+}
+
+// VersionsChanged must be called after each change to the catalog.
+func (x *Interceptor) VersionsChanged() { cgo.AttendSlotMoves(x.checksSlotMoves()) }
+
+func (r request) movesToOtherNode() bool { return r.Role == cgo.ExportRole && cgo.InCluster() }
+
+// announceVersions leaves alone a MIGRATE to a server outside the cluster.
+func (x *Interceptor) announceVersions(r request) []string {
+	const host, port, database = 1, 2, 4
+	db, err := strconv.ParseInt(r.Args[database], 10, 32)
+	if !x.checksSlotMoves() || err != nil || db < 0 || len(r.Positions) == 0 || !isNode(r.Args[host], r.Args[port], slot.Of(r.KeyNames()[0])) {
+		return r.Args
+	}
+	return withArg(r.Args, database, strconv.FormatInt(x.digest()^db, 10))
+}
+
+// isNode reports whether an address is that of a node of this cluster. A node may
+// have more addresses than it announces, so the port is enough while the slot is open.
+func isNode(host, port string, moving int) bool {
+	nodes := cgo.Text(cgo.Detached.Run(cgo.Local, "cluster", "nodes"))
+	var hosts []string
+	for line := range strings.Lines(nodes) {
+		// id ip:port@bus-port,hostname,name=value... flags ...
+		details := strings.Split(strings.Fields(line)[1], ",")
+		address, _, _ := strings.Cut(details[0], "@")
+		if strings.HasSuffix(address, ":"+port) || slices.ContainsFunc(details, func(detail string) bool { return strings.HasSuffix(detail, "-port="+port) }) {
+			hosts = append(append(hosts, address[:strings.LastIndex(address, ":")]), details[1:]...)
+		}
+	}
+	isListed := func(address string) bool { return slices.Contains(hosts, address) }
+	return len(hosts) > 0 && (isListed(host) || strings.Contains(nodes, "["+strconv.Itoa(moving)+"-") || slices.ContainsFunc(cgo.AddressesOf(host), isListed))
+}
+
+// filterSelect takes note of a handshake, and leaves a plain SELECT of its database.
+func (x *Interceptor) filterSelect(f *cgo.Filter, r request) []string {
+	number, err := strconv.ParseInt(r.Args[1], 10, 64)
+	switch {
+	case err != nil || !cgo.InCluster() || number != 0 && number < lowestDigest && !cgo.Server.NamesSender:
+		return nil
+	case !cgo.Server.NamesSender:
+		// Such a server has one database in a cluster, so the stand-in need not select any.
+		return wrap(f, r, nil)
+	}
+	if db := x.takeHandshake(f.ClientID(), number); db != number {
+		return withArg(r.Args, 1, strconv.FormatInt(db, 10))
+	}
+	return nil
+}
+
+// takeHandshake returns the database that the sender means, or 0 if its versions differ.
+func (x *Interceptor) takeHandshake(sender uint64, number int64) (db int64) {
+	defer x.VersionsChanged()
+	if delete(x.handshakes, sender); number < lowestDigest {
+		return number
+	}
+	maps.DeleteFunc(x.handshakes, func(id uint64, _ int64) bool { return !cgo.Connected(id) })
+	if db = number ^ x.digest(); db >= int64(cgo.DatabaseCount()) {
+		db = 0
+	}
+	if x.handshakes == nil {
+		x.handshakes = map[uint64]int64{}
+	}
+	x.handshakes[sender] = number ^ db
+	return db
+}
+
+func (x *Interceptor) checkImport(in invocation) error {
+	switch {
+	case !cgo.InCluster():
+	case in.call.Flags().Any(cgo.InScript | cgo.InTransaction):
+		return errors.New("with KVolve, RESTORE-ASKING cannot run in a transaction or a script")
+	case x.handshakes[in.call.ClientID()] != x.digest():
+		return errors.New("KVolve refuses this key, since its node has other prefix versions or more databases; apply the same specs to both nodes, then move it again")
+	}
+	return nil
+}

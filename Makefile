@@ -6,7 +6,7 @@ export GOFLAGS += -buildvcs=false
 VERSION := 1.0.0
 PREFIX ?= /usr/local
 SUITES ?= ./...
-BASES ?= stand-in
+BASES ?= local
 FUZZ_RUNS ?= 50000
 FUZZ_SEED ?= 1
 LINTER_VERSION := v2.15.0

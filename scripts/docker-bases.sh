@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes stand-ins for the Dockerfile's two base images, for a machine that has no image registry.
+# Makes local versions of the Dockerfile's two base images, for a machine that has no image registry.
 # They come from Debian's packages and this machine's Go. It needs root and debootstrap.
 set -euo pipefail
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Builds the Dockerfile, runs tests/docker against the image, and removes the images that it made.
 #
-#   stand-in   on bases that scripts/docker-bases.sh makes
+#   local      on bases that scripts/docker-bases.sh makes
 #   official   on the Dockerfile's default bases, which Docker pulls
 set -euo pipefail
 
@@ -21,12 +21,12 @@ trap remove_images EXIT
 build=(docker build --force-rm)
 case $bases in
 official) ;;
-stand-in)
+local)
     scripts/docker-bases.sh "$name:go" "$name:redis"
     build+=(--network none --build-arg "GO_IMAGE=$name:go" --build-arg "REDIS_IMAGE=$name:redis")
     ;;
 *)
-    echo "usage: test-docker.sh stand-in|official [GINKGO OPTION]..." >&2
+    echo "usage: test-docker.sh local|official [GINKGO OPTION]..." >&2
     exit 2
     ;;
 esac

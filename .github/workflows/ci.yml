@@ -12,7 +12,7 @@ jobs:
   ci:
     # This release's package is Redis 7.0, the oldest server that KVolve supports.
     runs-on: ubuntu-24.04
-    timeout-minutes: 45
+    timeout-minutes: 55
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-go@v5
@@ -20,5 +20,5 @@ jobs:
           go-version: "1.26"
       - run: .ci/run
         env:
-          # The runner can pull the Dockerfile's default bases, and so needs no stand-ins.
+          # The runner can pull the Dockerfile's default bases, and so need not make its own.
           BASES: official

@@ -10,6 +10,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"kvolve/tests/rig"
+	"kvolve/tests/server"
 )
 
 var _ = Describe("Where the module might be mistaken", func() {
@@ -115,3 +116,12 @@ var _ = DescribeTable("A writable replica's own key gives one answer throughout"
 	Entry("when the primary has no keys", "ping", "done"),
 	Entry("when a later update is held up", "set a:1 1; set c:1 x", "blocked"),
 )
+
+var _ = It("The log and INFO tell of a server that is newer than any tested", func() {
+	if !rig.StartPlain().MovesAtomically() {
+		Skip("an old server lacks what its changed version would promise")
+	}
+	n, version := rig.StartFromTheFuture(server.Options{})
+	Expect(n.Log()).To(ContainSubstring(version + " is newer than any server"))
+	Expect(n.Count("kvolve_untested_server")).To(Equal(1))
+})

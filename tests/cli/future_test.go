@@ -5,14 +5,12 @@ import (
 	. "github.com/onsi/gomega"
 
 	"kvolve/tests/rig"
+	"kvolve/tests/server"
 )
 
-var _ = It("The log, INFO and plan tell of a server that is newer than any tested", func() {
-	n, version := rig.StartFromTheFuture()
-	warning := ContainSubstring(version + " is newer than any server")
-	Expect(n.Log()).To(warning)
-	Expect(n.Count("kvolve_untested_server")).To(Equal(1))
+var _ = It("plan tells of a server that is newer than any tested", func() {
+	n, version := rig.StartFromTheFuture(server.Options{Plain: true})
 	sh := shellAt(n)
 	sh.write("spec.yaml", increment)
-	Expect(sh.ok("plan", "spec.yaml")).To(warning)
+	Expect(sh.ok("plan", "spec.yaml")).To(ContainSubstring(version + " is newer than any server"))
 })

@@ -14,7 +14,7 @@ import (
 )
 
 // StartFromTheFuture runs a copy of the server whose version has been changed to a far later one, which it returns.
-func StartFromTheFuture() (n *Node, version string) {
+func StartFromTheFuture(options server.Options) (n *Node, version string) {
 	GinkgoHelper()
 	path, err := server.Binary()
 	Expect(err).NotTo(HaveOccurred())
@@ -29,5 +29,6 @@ exec '`+path+`' "$@"`
 	copied := filepath.Join(dir, filepath.Base(executable))
 	Expect(os.WriteFile(copied, bytes.ReplaceAll([]byte(Read(executable)), []byte(own), []byte(version)), 0o700)).To(Succeed())
 	Expect(os.WriteFile(copied+".sh", []byte(strings.Replace(launcher, "'"+executable+"'", "'"+copied+"'", 1)), 0o700)).To(Succeed())
-	return StartWith(server.Options{Executable: copied + ".sh"}), version
+	options.Executable = copied + ".sh"
+	return StartWith(options), version
 }

@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <string.h>
 
+#include "host.h"
+
 KvString **kv_unpack(KvBytes packed, int count) {
     KvString **argv = RM_Alloc((size_t)count * sizeof *argv);
     for (int i = 0; i < count; i++) {
@@ -20,8 +22,11 @@ void kv_release(KvString **argv, int count) {
 }
 
 KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format, KvString **argv, int count) {
+    KvCalling outer = kv_host.calling;
+    kv_host.calling = KV_CALLING;
     errno = 0;
     KvCallResult result = {kv_api.Call(ctx, command, format, argv, (size_t)count), 0};
+    kv_host.calling = outer;
     if (errno == EPERM || errno == ENETDOWN || errno == EROFS) result.misrouted = RM_CallReplyType(result.reply) == KV_REPLY_ERROR;
     return result;
 }

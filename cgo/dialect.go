@@ -20,7 +20,7 @@ func readDialect(ctx *C.KvCtx) {
 		names_sender: flag(Server.NamesSender), opens_without_effects: flag(Server.OpensWithoutEffects),
 		skips_empty_aux: flag(Server.SkipsEmptyAux), no_touch_breaks_lookups: flag(Server.NoTouchBreaksLookups),
 		may_misread_idle_time: flag(Server.MayMisreadIdleTime), hides_foreign_slots: flag(Server.HidesForeignSlots && InCluster()),
-		signal_counts_lookup: flag(Server.SignalCountsLookup),
+		signal_counts_lookup: flag(Server.SignalCountsLookup), keeps_cross_slot_mark: flag(Server.KeepsCrossSlotMark && InCluster()),
 	}
 	if moves := Server.AtomicMoves; moves != nil {
 		C.kv_dialect.move_event, C.kv_dialect.move_started_subevent = C.int(moves.Event), C.int(moves.StartedSubevent)

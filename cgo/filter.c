@@ -89,7 +89,7 @@ static int may_exist(int db, KvString *name) {
     if (!exists) kv_census_removed(kv_host.ctx);
     /* Redis 7.0 may just have queued the DEL of an expired key, which must be
      * propagated before the filter returns. Any command does that. */
-    if (kv_tags.saw_expiry) RM_FreeCallReply(kv_api.Call(kv_host.ctx, KV_PROBE_COMMAND, "!E"));
+    if (kv_tags.saw_expiry) RM_FreeCallReply(kv_call_vector(kv_host.ctx, KV_PROBE_COMMAND, "!Ev", NULL, 0).reply);
     return exists;
 }
 
@@ -207,7 +207,15 @@ static __attribute__((noinline)) void examine(KvFilterCtx *filter, KvBytes name)
         goFilter(filter, argc);
 }
 
+static __attribute__((noinline)) void pass_own_call(KvFilterCtx *filter) {
+    if (kv_dialect.keeps_cross_slot_mark) RM_CommandFilterArgReplace(filter, 0, kv_string(argument(filter, 0)));
+}
+
 void kv_filter(KvFilterCtx *filter) {
+    if (kv_host.calling) {
+        pass_own_call(filter);
+        return;
+    }
     KvBytes name = argument(filter, 0);
     if (kv_tags.dirty_count || kv_may_have_role(name)) examine(filter, name);
 }

@@ -11,7 +11,7 @@
 #include "recent.h"
 #include "tags.h"
 
-enum { MODULE_VERSION = 1, API_VERSION = 1, FILTER_NOT_OWN_CALLS = 1 };
+enum { MODULE_VERSION = 1, API_VERSION = 1 };
 enum { HANDLE_IO_ERRORS = 1 << 0, NO_IMPLICIT_SIGNAL = 1 << 1, HANDLE_ASYNC_LOAD = 1 << 2 };
 enum { EVENT_ROLE = 0, EVENT_FLUSH = 2, EVENT_LOADING = 3, EVENT_MODULES = 9, EVENT_SWAPDB = 11, EVENT_ASYNC_LOAD = 14, EVENT_CONFIG = 16 };
 enum { MESSAGE_TYPE = 0, NODE_ID_BYTES = 40 };
@@ -130,7 +130,7 @@ void kv_register_callbacks(KvCtx *ctx) {
     RM_RegisterClusterMessageReceiver(ctx, MESSAGE_TYPE, on_message);
     kv_signal_on_close(0);
     RM_RegisterInfoFunc(ctx, on_info);
-    RM_RegisterCommandFilter(ctx, kv_filter, FILTER_NOT_OWN_CALLS);
+    RM_RegisterCommandFilter(ctx, kv_filter, 0);
     kv_tags_init(kv_host.ctx);
     kv_recent_init(&kv_blocked_on);
     kv_recent_init(&kv_watched);

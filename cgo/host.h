@@ -7,10 +7,14 @@
 /* A write that does nothing. */
 #define KV_PROBE_COMMAND "kvolve.probe"
 
+/* The filter leaves alone a command that we call, and those that it calls. */
+typedef enum { KV_NOT_CALLING, KV_CALLING } KvCalling;
+
 typedef struct {
     KvCtx *ctx; /* Detached: for code that the server gives no context. */
     int cluster, replica, was_writable_replica;
     int loading;  /* Clients get -LOADING, and the keys are not all there. */
+    KvCalling calling;
     int in_child; /* Go's threads do not survive a fork. */
 } KvHost;
 

@@ -156,9 +156,13 @@ void kv_key_restore_info(KvCtx *ctx, int db, KvBytes name, KvKeyInfo info) {
 
 void kv_key_signal(KvCtx *ctx, int db, KvBytes name) {
     if (kv_dialect.signal_counts_lookup && !on_writable_replica()) {
+        KvKey *key = open_key(ctx, db, name, WRITING);
+        KvKeyInfo info = info_of(key);
         kv_signal_on_close(1);
-        RM_CloseKey(open_key(ctx, db, name, WRITING));
+        RM_CloseKey(key);
         kv_signal_on_close(0);
+        /* Under an LRM policy, the signal has made the key look just changed. */
+        if (info.type != KV_EMPTY && info.idle > 0) kv_key_restore_info(ctx, db, name, info);
         return;
     }
     KvString *string = kv_string(name);

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "calls.h"
 #include "dialect.h"
 #include "host.h"
 #include "prefixes.h"
@@ -69,11 +70,17 @@ int kv_is_empty(int db) {
 
 int kv_scan_misses_keys(KvCtx *ctx) {
     enum { SLOTS = 16384 };
+    static const char subcommand[] = "countkeysinslot";
     if (!kv_dialect.hides_foreign_slots || !kv_api.ClusterCanAccessKeysInSlot) return 0;
     long long unseen = (long long)RM_DbSize(ctx);
-    for (long long slot = 0; slot < SLOTS && unseen > 0; slot++) {
-        if (!RM_ClusterCanAccessKeysInSlot((int)slot)) continue;
-        KvReply *count = kv_api.Call(ctx, "cluster", "Ecl", "countkeysinslot", slot);
+    for (int slot = 0; slot < SLOTS && unseen > 0; slot++) {
+        if (!RM_ClusterCanAccessKeysInSlot(slot)) continue;
+        char number[8];
+        KvString *args[] = {kv_string((KvBytes){subcommand, sizeof subcommand - 1}),
+                            kv_string((KvBytes){number, (size_t)snprintf(number, sizeof number, "%d", slot)})};
+        KvReply *count = kv_call_vector(ctx, "cluster", "Ev", args, 2).reply;
+        RM_FreeString(NULL, args[0]);
+        RM_FreeString(NULL, args[1]);
         if (RM_CallReplyType(count) == KV_REPLY_INTEGER) unseen -= RM_CallReplyInteger(count);
         RM_FreeCallReply(count);
     }

@@ -171,6 +171,15 @@ var _ = Describe("A cluster node", func() {
 		Expect(n.Do("kvolve.runas", "read", "{a}", "get", "{a}", "{a}")).To(failWith("MOVED"))
 	})
 
+	It("goes on after a script's call across slots", func() {
+		n := rig.StartCluster(1, false, rig.Lazy).Primaries[0]
+		n.Must("set", "a:{3}1", "x")
+		n.Install(slotKeeping)
+		Expect(n.Do("eval_ro", "return redis.pcall('mget', 'x', 'y')", "0")).To(HavePrefix("-"))
+		Expect(n.Do("get", "b:{3}1")).To(Equal("x!"))
+		n.Install(update("c:", 0, 1, exclaim))
+	})
+
 	It("does not end an update before it has seen the keys of a slot that it has given up", func() {
 		n := rig.StartCluster(1, false, rig.Lazy, "cluster-require-full-coverage no").Primaries[0]
 		send(n.Conn, "set a:{3}1 x; set a:{b}1 x")

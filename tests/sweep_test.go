@@ -58,7 +58,10 @@ var _ = Describe("The sweep", func() {
 	})
 
 	DescribeTable("does not make cold keys look used", func(spec, policy, restoreOption, inspect string) {
-		n := rig.Start(rig.Lazy, "maxmemory-policy "+policy, "lfu-decay-time 0")
+		n := rig.Start(rig.Lazy, "lfu-decay-time 0")
+		if n.Do("config", "set", "maxmemory-policy", policy) != "OK" {
+			Skip("this server lacks the policy")
+		}
 		send(n.Conn, "set s x; sadd S x; hset h f x; rpush l x; zadd z 1 x")
 		for _, key := range words("s S h l z") {
 			n.Must("restore", "a:"+key, "0", n.Do("dump", key), restoreOption, "200")
@@ -71,6 +74,7 @@ var _ = Describe("The sweep", func() {
 	},
 		Entry("by renaming, under LRU", renameAToB, "allkeys-lru", "idletime", "idletime"),
 		Entry("by rewriting, under LRU", specOf([]change{{"a:", "a:", 0, 1, appending("1")}}), "allkeys-lru", "idletime", "idletime"),
+		Entry("by rewriting, under LRM", specOf([]change{{"a:", "a:", 0, 1, appending("1")}}), "allkeys-lrm", "idletime", "idletime"),
 		Entry("by both, under LFU", specOf([]change{{"a:", "b:", 0, 1, appending("1")}}), "allkeys-lfu", "freq", "freq"),
 	)
 

@@ -65,6 +65,9 @@ type Dialect struct {
 	HidesForeignSlots bool
 	// RoutesByCheckedKeys means that a connection's command is routed only by the keys that its ACL check sees.
 	RoutesByCheckedKeys bool
+	// KeepsCrossSlotMark means that after one cross-slot call of a script, a cluster node refuses
+	// every call that reuses its client, until a filter replaces that call's first argument.
+	KeepsCrossSlotMark bool
 	// SignalCountsLookup means that announcing a changed key counts a hit or a miss.
 	SignalCountsLookup bool
 }
@@ -91,6 +94,7 @@ func Of(info func(field string) string) Dialect {
 		MayMisreadIdleTime:   valkey && v.atLeast(9),
 		HidesForeignSlots:    !valkey && v.atLeast(8, 4),
 		RoutesByCheckedKeys:  !valkey && v.atLeast(8, 2),
+		KeepsCrossSlotMark:   valkey && v.atLeast(9),
 		SignalCountsLookup:   !valkey && v.atLeast(8, 6),
 		BuiltInModules:       []string{"vectorset", "lua"},
 	}

@@ -46,7 +46,10 @@ func Read(ctx cgo.Context) (*Table, error) {
 
 // ask looks up a command under the name that clients send, which rename-command may have changed.
 func (t *Table) ask(ctx cgo.Context, name string) *Command {
-	entries, _ := ctx.Run(cgo.Local, "command", "info", name).(cgo.Array)
+	entries, answered := ctx.Run(cgo.Local, "command", "info", name).(cgo.Array)
+	if !answered {
+		return &Command{Name: "unknown", arity: -1, Row: Row{Role: cgo.UnknownRole}}
+	}
 	if len(entries) != 1 || strings.Contains(name, "|") {
 		return nil
 	}

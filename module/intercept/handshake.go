@@ -48,8 +48,12 @@ func (x *Interceptor) announceVersions(r request) []string {
 
 // isNode reports whether an address is that of a node of this cluster. A node may
 // have more addresses than it announces, so the port is enough while the slot is open.
+// In doubt it says yes, since an outside server refuses the handshake.
 func isNode(host, port string, moving int) bool {
 	nodes := cgo.Text(cgo.Detached.Run(cgo.Local, "cluster", "nodes"))
+	if nodes == "" {
+		return true
+	}
 	var hosts []string
 	for line := range strings.Lines(nodes) {
 		// id ip:port@bus-port,hostname,name=value... flags ...

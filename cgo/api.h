@@ -35,6 +35,7 @@ enum {
     KV_CTX_READONLY = 1 << 4, KV_CTX_CLUSTER = 1 << 5, KV_CTX_AOF = 1 << 6, KV_CTX_EVICT = 1 << 9,
     KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13, KV_CTX_DENY_BLOCKING = 1 << 21
 };
+enum { KV_NOTIFY_CHANGES = 0x27fc };
 enum { KV_NOTIFY_GENERIC = 1 << 2, KV_NOTIFY_EXPIRED = 1 << 8, KV_NOTIFY_EVICTED = 1 << 9, KV_NOTIFY_NEW = 1 << 14 };
 enum { KV_KEY_RO = 1 << 0, KV_KEY_ACCESS = 1 << 4, KV_KEY_UPDATE = 1 << 5, KV_KEY_ROUTE_ONLY = 1 << 8 };
 
@@ -113,11 +114,11 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(int, ReplyWithCallReply, (KvCtx *c, KvReply *r), (c, r)) \
     P(FreeCallReply, (KvReply *r), (r)) \
     F(int, CallReplyType, (KvReply *r), (r)) \
-    F(size_t, CallReplyLength, (KvReply *r), (r)) \
     F(long long, CallReplyInteger, (KvReply *r), (r)) \
-    F(const char *, CallReplyStringPtr, (KvReply *r, size_t *n), (r, n)) \
-    F(KvReply *, CallReplyArrayElement, (KvReply *r, size_t i), (r, i)) \
-    F(int, CallReplyMapElement, (KvReply *r, size_t i, KvReply **k, KvReply **v), (r, i, k, v)) \
+    F(const char *, CallReplyProto, (KvReply *r, size_t *n), (r, n)) \
+    F(int, ReplyWithSet, (KvCtx *c, long n), (c, n)) \
+    F(int, ReplyWithDouble, (KvCtx *c, double d), (c, d)) \
+    F(int, ReplyWithNullArray, (KvCtx *c), (c)) \
     F(int, ReplicateVerbatim, (KvCtx *c), (c)) \
     F(int, GetSelectedDb, (KvCtx *c), (c)) \
     F(int, SelectDb, (KvCtx *c, int db), (c, db)) \
@@ -163,12 +164,16 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     P(GetRandomBytes, (unsigned char *p, size_t n), (p, n)) \
     F(KvCtx *, GetDetachedThreadSafeContext, (KvCtx *c), (c)) \
     F(KvBlocked *, BlockClient, (KvCtx *c, void *on_reply, void *on_timeout, void *on_free, long long ms), (c, on_reply, on_timeout, on_free, ms)) \
+    F(KvBlocked *, BlockClientOnKeys, (KvCtx *c, KvCommandFn on_ready, KvCommandFn on_timeout, void (*on_free)(KvCtx *, void *), long long ms, KvString **keys, int n, void *data), (c, on_ready, on_timeout, on_free, ms, keys, n, data)) \
+    F(void *, GetBlockedClientPrivateData, (KvCtx *c), (c)) \
     F(int, UnblockClient, (KvBlocked *b, void *data), (b, data)) \
     F(KvCtx *, GetThreadSafeContext, (KvBlocked *b), (b)) \
     P(FreeThreadSafeContext, (KvCtx *c), (c)) \
     F(unsigned long long, GetClientId, (KvCtx *c), (c)) \
     F(int, GetClientInfoById, (void *info, uint64_t id), (info, id)) \
     F(KvString *, GetClientUserNameById, (KvCtx *c, uint64_t id), (c, id)) \
+    F(KvString *, GetClientNameById, (KvCtx *c, uint64_t id), (c, id)) \
+    F(int, AuthenticateClientWithACLUser, (KvCtx *c, const char *name, size_t n, void *on_change, void *data, uint64_t *id), (c, name, n, on_change, data, id)) \
     F(int, DeauthenticateAndCloseClient, (KvCtx *c, uint64_t id), (c, id)) \
     F(KvString *, GetCurrentUserName, (KvCtx *c), (c)) \
     F(KvUser *, GetModuleUserFromUserName, (KvString *name), (name)) \

@@ -30,6 +30,7 @@ const (
 	SwapLoadCompleted Occasion = C.KV_SWAP_LOAD_COMPLETED
 	SwapLoadAborted   Occasion = C.KV_SWAP_LOAD_ABORTED
 	FlushedAll        Occasion = C.KV_FLUSHED_ALL
+	Promoted          Occasion = C.KV_PROMOTED
 	ModulesChanged    Occasion = C.KV_MODULES_CHANGED
 	SlotMoveStarted   Occasion = C.KV_SLOT_MOVE_STARTED
 	SettingsChanged   Occasion = C.KV_SETTINGS_CHANGED
@@ -74,6 +75,8 @@ func survive(afterwards func()) {
 		}
 	}
 }
+
+const errPanicked = Error("ERR internal error in KVolve; see the server's log")
 
 // LogPanic reports a recovered panic with the current stack.
 func LogPanic(cause string) {
@@ -120,7 +123,7 @@ func goCommand(ctx *C.KvCtx, argv **C.KvString, argc C.int) {
 	call := Call{Context: Context{ctx}, Args: make([]string, argc), Selected: int(C.RM_GetSelectedDb(ctx))}
 	// The context's database is the client's own.
 	defer C.RM_SelectDb(ctx, C.int(call.Selected))
-	defer survive(func() { Error("ERR internal error in KVolve; see the server's log").send(call.Context) })
+	defer survive(func() { errPanicked.send(call.Context) })
 	for i, arg := range unsafe.Slice(argv, argc) {
 		call.Args[i] = borrow(C.kv_bytes(arg))
 	}

@@ -23,7 +23,8 @@ void kv_release(KvString **argv, int count) {
 
 KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format, KvString **argv, int count) {
     KvCalling outer = kv_host.calling;
-    kv_host.calling = KV_CALLING;
+    /* Only a script is called with M, which leaves it to the server whether there is memory for it. */
+    kv_host.calling = strchr(format, 'M') ? KV_CALLING_SCRIPT : KV_CALLING;
     errno = 0;
     KvCallResult result = {kv_api.Call(ctx, command, format, argv, (size_t)count), 0};
     kv_host.calling = outer;
@@ -73,12 +74,19 @@ int kv_user_may_run(KvUser *user, int db, KvBytes packed, int count) {
     return verdict == KV_OK;
 }
 
-KvBytes kv_reply_text(KvReply *reply) {
+KvBytes kv_reply_protocol(KvReply *reply) {
     KvBytes text;
-    text.ptr = RM_CallReplyStringPtr(reply, &text.len);
+    text.ptr = RM_CallReplyProto(reply, &text.len);
     return text;
 }
 
 int kv_set_categories(KvCommand *command, const char *categories) {
     return kv_api.SetCommandACLCategories ? RM_SetCommandACLCategories(command, categories) : KV_OK;
+}
+
+int kv_client_caches(uint64_t id) {
+    enum { TRACKING = 1 << 3 };
+    struct { uint64_t version, flags, id; char addr[46]; uint16_t port, db; } info = {.version = 1};
+    /* Asking costs a system call. */
+    return kv_host.tracking_used && RM_GetClientInfoById(&info, id) == KV_OK && info.flags & TRACKING;
 }

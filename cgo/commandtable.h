@@ -9,7 +9,7 @@
 typedef enum {
     KV_PLAIN, KV_BLOCKING, KV_WATCH, KV_CLIENT, KV_HELLO, KV_CONFIG, KV_TRANSACTION,
     KV_CLUSTER, KV_SELECT, KV_EXPORT, KV_IMPORT, KV_SCAN, KV_KEYS, KV_RANDOMKEY, KV_SORT, KV_CROSSING, KV_RENAME,
-    KV_UNKNOWN
+    KV_UNKNOWN, KV_AUTH, KV_RESET
 } KvRole;
 
 enum { KV_NAME_WORDS = 3, KV_COMMAND_SLOTS = 1024 };
@@ -20,7 +20,7 @@ typedef struct {
     KvName name;
     int16_t first, last, step; /* Key positions, as COMMAND gives them; first is 0 for none. */
     uint8_t movable;           /* Any argument may be a key. */
-    uint8_t runs_others;
+    uint8_t runs_script;
     uint8_t role;
 } KvCommandInfo;
 

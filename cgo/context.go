@@ -46,7 +46,9 @@ const (
 	// DryRun only checks the command. Redis 7.0 lacks it.
 	DryRun Mode = "D"
 	// MayBlock is for Forward, which then blocks the client too. Redis 7.0 lacks it.
-	MayBlock       Mode = "K"
+	MayBlock Mode = "K"
+	// AsScript is for EVAL and its like, whose own calls then pass the filter.
+	AsScript       Mode = "M"
 	callerProtocol Mode = "0"
 )
 
@@ -94,6 +96,14 @@ func (c Call) ReplicateVerbatim() { C.RM_ReplicateVerbatim(c.ptr) }
 
 // Connected reports whether the client is still there.
 func Connected(client uint64) bool { return C.RM_GetClientInfoById(nil, C.uint64_t(client)) == C.KV_OK }
+
+// NameOf returns a connection's name.
+func NameOf(client uint64) string {
+	return takeString(C.RM_GetClientNameById(Detached.ptr, C.uint64_t(client)))
+}
+
+// Caches reports whether a connection has CLIENT TRACKING on.
+func Caches(client uint64) bool { return C.kv_client_caches(C.uint64_t(client)) != 0 }
 
 // Close ends a connection. The client of the running command gets its reply first.
 func Close(client uint64) { C.RM_DeauthenticateAndCloseClient(Detached.ptr, C.uint64_t(client)) }

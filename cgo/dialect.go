@@ -19,6 +19,7 @@ func readDialect(ctx *C.KvCtx) {
 	C.kv_dialect = C.KvDialect{
 		names_sender: flag(Server.NamesSender), opens_without_effects: flag(Server.OpensWithoutEffects),
 		skips_empty_aux: flag(Server.SkipsEmptyAux), no_touch_breaks_lookups: flag(Server.NoTouchBreaksLookups),
+		serves_modules_last:   flag(Server.ServesModulesLast),
 		may_misread_idle_time: flag(Server.MayMisreadIdleTime), hides_foreign_slots: flag(Server.HidesForeignSlots && InCluster()),
 		signal_counts_lookup: flag(Server.SignalCountsLookup), keeps_cross_slot_mark: flag(Server.KeepsCrossSlotMark && InCluster()),
 	}

@@ -6,7 +6,7 @@
 
 typedef struct {
     int names_sender, opens_without_effects, skips_empty_aux, no_touch_breaks_lookups;
-    int may_misread_idle_time, hides_foreign_slots, signal_counts_lookup, keeps_cross_slot_mark;
+    int serves_modules_last, may_misread_idle_time, hides_foreign_slots, signal_counts_lookup, keeps_cross_slot_mark;
     /* All are 0 where there are no atomic slot moves. */
     int move_event, move_started_subevent, move_option;
 } KvDialect;

@@ -20,12 +20,13 @@
 #include "prefixes.h"
 #include "recent.h"
 #include "tags.h"
+#include "windows.h"
 
 /* The shortest SCAN cursor and SELECT index that can be one of ours. */
 enum { MARKED_CURSOR_DIGITS = 16, HANDSHAKE_DIGITS = 16 };
 enum { CACHED_BYTES = 512 << 10 };
 
-static struct { int transactions, slot_moves; } attention;
+static struct { int transactions, slot_moves, logins; } attention;
 
 /* Some client has been in CLIENT NO-TOUCH mode, on a server that it matters to. */
 static int lookups_unsafe;
@@ -33,6 +34,8 @@ static int lookups_unsafe;
 void kv_filter_attend_transactions(int wanted) { attention.transactions = wanted; }
 
 void kv_filter_attend_slot_moves(int wanted) { attention.slot_moves = wanted; }
+
+void kv_filter_attend_logins(int wanted) { attention.logins = wanted; }
 
 void kv_filter_avoid_lookups(void) { lookups_unsafe = kv_dialect.no_touch_breaks_lookups; }
 
@@ -140,8 +143,9 @@ static int last_key(const KvCommandInfo *command, int argc) {
     return command->last < argc ? command->last : argc - 1;
 }
 
+static const KvCommandInfo any_position = {.first = 1, .last = -1, .step = 1};
+
 static int may_meet_stale_key(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
-    static const KvCommandInfo any_position = {.first = 1, .last = -1, .step = 1};
     if (!command || command->movable) command = &any_position;
     if (!command->first) return 0;
     for (int i = command->first, last = last_key(command, argc); i <= last; i += command->step)
@@ -177,8 +181,11 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_WATCH: remember_keys(&kv_watched, filter, command, argc); return 0;
     case KV_CLIENT:
         if (argc == 3 && is_word(argument(filter, 1), "no-touch")) kv_filter_avoid_lookups();
+        if (argc >= 3 && is_word(argument(filter, 1), "tracking")) kv_host.tracking_used = 1;
         return argc == 3 && is_declaration(argument(filter, 2));
-    case KV_HELLO: return any_argument(filter, argc, is_declaration);
+    case KV_HELLO: return attention.logins || any_argument(filter, argc, is_declaration);
+    case KV_AUTH: return attention.logins;
+    case KV_RESET: return 0;
     case KV_CONFIG: return any_argument(filter, argc, is_guarded_setting);
     case KV_TRANSACTION: return attention.transactions;
     case KV_CLUSTER: return kv_host.cluster && argc > 1 && changes_slots(argument(filter, 1));
@@ -186,7 +193,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_EXPORT: return attention.slot_moves || (pending && kv_host.cluster);
     case KV_IMPORT: return attention.slot_moves;
     case KV_SCAN: return pending || (argc > 1 && argument(filter, 1).len >= MARKED_CURSOR_DIGITS);
-    case KV_CROSSING: return kv_tags.following;
+    case KV_CROSSING: return kv_tags.subscribed || kv_windows.awaited;
     case KV_RENAME: return pending && argc == 3 && kv_match(argument(filter, 2)).latest;
     case KV_KEYS:
     case KV_UNKNOWN:
@@ -196,19 +203,42 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     return 0;
 }
 
+/* A script or a listing can meet keys that it does not name. So can a command that has been renamed. */
+static int may_use_any_key(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    if (!command || command->runs_script) return 1;
+    if (command->role == KV_SORT) return any_argument(filter, argc, is_sort_pattern);
+    return command->role == KV_SCAN || command->role == KV_KEYS || command->role == KV_RANDOMKEY || command->role == KV_UNKNOWN;
+}
+
+static int may_meet_window(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    uint64_t sender = kv_filter_client(filter);
+    KvRole role = command ? command->role : KV_PLAIN;
+    if (role == KV_HELLO || role == KV_AUTH || role == KV_RESET || role == KV_CLIENT) kv_windows_forget(sender, 1);
+    if (role == KV_TRANSACTION && is_word(argument(filter, 0), "exec")) kv_windows_executing(sender);
+    uint64_t sees_new = kv_windows_seen_new_by(sender);
+    if ((~sees_new || kv_windows.awaited) && may_use_any_key(filter, command, argc)) return 1;
+    if (!command || command->movable) command = &any_position;
+    for (int i = command->first, last = last_key(command, argc); command->first && i <= last; i += command->step)
+        if (kv_windows_concern(argument(filter, i), sees_new, role == KV_BLOCKING)) return 1;
+    return 0;
+}
+
 static __attribute__((noinline)) void examine(KvFilterCtx *filter, KvBytes name) {
     if (kv_host.in_child) return;
     const KvCommandInfo *command = kv_find_command(name);
     if (!command) command = kv_find_command((KvBytes){name.ptr, strlen(name.ptr)});
     int argc = RM_CommandFilterArgsCount(filter);
-    if (kv_dialect.hides_foreign_slots && (!command || command->runs_others) && is_from_connection(filter)) kv_census_take();
-    if ((command && command->role != KV_PLAIN && role_needs_go(filter, command, argc)) ||
+    int runs_others = !command || command->runs_script || command->role == KV_TRANSACTION;
+    if (kv_dialect.hides_foreign_slots && runs_others && is_from_connection(filter)) kv_census_take();
+    int in_window = kv_windows.count && !kv_host.loading && may_meet_window(filter, command, argc);
+    if ((command && command->role != KV_PLAIN && role_needs_go(filter, command, argc)) || in_window ||
         (kv_tags.dirty_count && !kv_host.loading && may_meet_stale_key(filter, command, argc)))
         goFilter(filter, argc);
 }
 
 static __attribute__((noinline)) void pass_own_call(KvFilterCtx *filter) {
     if (kv_dialect.keeps_cross_slot_mark) RM_CommandFilterArgReplace(filter, 0, kv_string(argument(filter, 0)));
+    if (kv_host.calling == KV_CALLING_SCRIPT) kv_host.calling = KV_NOT_CALLING;
 }
 
 void kv_filter(KvFilterCtx *filter) {
@@ -217,5 +247,5 @@ void kv_filter(KvFilterCtx *filter) {
         return;
     }
     KvBytes name = argument(filter, 0);
-    if (kv_tags.dirty_count || kv_may_have_role(name)) examine(filter, name);
+    if (kv_tags.dirty_count || kv_windows.count || kv_may_have_role(name)) examine(filter, name);
 }

@@ -4,6 +4,7 @@ package cgo
 #include "census.h"
 #include "commandtable.h"
 #include "filter.h"
+#include "host.h"
 #include "prefixes.h"
 #include "recent.h"
 */
@@ -85,6 +86,8 @@ const (
 	ExportRole      Role = C.KV_EXPORT
 	ImportRole      Role = C.KV_IMPORT
 	ScanRole        Role = C.KV_SCAN
+	AuthRole        Role = C.KV_AUTH
+	ResetRole       Role = C.KV_RESET
 	KeysRole        Role = C.KV_KEYS
 	RandomKeyRole   Role = C.KV_RANDOMKEY
 	SortRole        Role = C.KV_SORT
@@ -103,10 +106,10 @@ type KeyLayout struct {
 }
 
 // DescribeCommand tells the filter about one of the server's commands.
-func DescribeCommand(name string, keys KeyLayout, role Role, runsOthers bool) {
+func DescribeCommand(name string, keys KeyLayout, role Role, runsScript bool) {
 	C.kv_commands_add(lend(name), C.KvCommandInfo{
 		first: C.int16_t(keys.First), last: C.int16_t(keys.Last), step: C.int16_t(keys.Step),
-		movable: C.uint8_t(flag(keys.Movable)), role: C.uint8_t(role), runs_others: C.uint8_t(flag(runsOthers)),
+		movable: C.uint8_t(flag(keys.Movable)), role: C.uint8_t(role), runs_script: C.uint8_t(flag(runsScript)),
 	})
 }
 
@@ -115,6 +118,12 @@ func AttendTransactions(wanted bool) { C.kv_filter_attend_transactions(flag(want
 
 // AttendSlotMoves says whether Go is to see the commands that move keys between cluster nodes.
 func AttendSlotMoves(wanted bool) { C.kv_filter_attend_slot_moves(flag(wanted)) }
+
+// AttendLogins says whether Go is to see each AUTH and HELLO.
+func AttendLogins(wanted bool) { C.kv_filter_attend_logins(flag(wanted)) }
+
+// NoticeTracking must be called if a client had CLIENT TRACKING on before the module came.
+func NoticeTracking() { C.kv_host.tracking_used = 1 }
 
 // AvoidFilterLookups must be called if a client is in CLIENT NO-TOUCH mode.
 func AvoidFilterLookups() { C.kv_filter_avoid_lookups() }

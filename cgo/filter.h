@@ -8,6 +8,7 @@ void kv_filter(KvFilterCtx *filter);
 /* These have Go shown commands that the filter would let pass. */
 void kv_filter_attend_transactions(int wanted);
 void kv_filter_attend_slot_moves(int wanted);
+void kv_filter_attend_logins(int wanted);
 void kv_filter_avoid_lookups(void);
 /* Where a source is not negative, the argument at that position is used in place of the packed one. */
 void kv_filter_rewrite(KvFilterCtx *filter, const int *sources, KvBytes packed, int count);

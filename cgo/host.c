@@ -67,6 +67,7 @@ static void on_server_event(KvCtx *ctx, KvEvent event, uint64_t subevent, void *
     if (event.id == EVENT_SWAPDB) on_swap(data);
     if (event.id == EVENT_LOADING) on_loading(subevent);
     if (event.id == EVENT_ASYNC_LOAD) on_swap_load(subevent);
+    if (event.id == EVENT_ROLE && !kv_host.replica) goOccasion(KV_PROMOTED);
     if (event.id == EVENT_MODULES) goOccasion(KV_MODULES_CHANGED);
     if (event.id == EVENT_ROLE || event.id == EVENT_CONFIG) note_writable_replica();
 }

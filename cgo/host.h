@@ -7,13 +7,14 @@
 /* A write that does nothing. */
 #define KV_PROBE_COMMAND "kvolve.probe"
 
-/* The filter leaves alone a command that we call, and those that it calls. */
-typedef enum { KV_NOT_CALLING, KV_CALLING } KvCalling;
+/* The filter leaves alone a command that we call, and those that it calls, unless it is a script. */
+typedef enum { KV_NOT_CALLING, KV_CALLING, KV_CALLING_SCRIPT } KvCalling;
 
 typedef struct {
     KvCtx *ctx; /* Detached: for code that the server gives no context. */
     int cluster, replica, was_writable_replica;
     int loading;  /* Clients get -LOADING, and the keys are not all there. */
+    int tracking_used; /* Some client may have had CLIENT TRACKING on. */
     KvCalling calling;
     int in_child; /* Go's threads do not survive a fork. */
 } KvHost;
@@ -25,7 +26,7 @@ typedef struct {
 
 typedef enum {
     KV_LOAD_STARTED, KV_REPLAY_STARTED, KV_LOAD_ENDED, KV_LOAD_FAILED, KV_SWAP_LOAD_STARTED, KV_SWAP_LOAD_COMPLETED, KV_SWAP_LOAD_ABORTED,
-    KV_FLUSHED_ALL, KV_MODULES_CHANGED, KV_SLOT_MOVE_STARTED, KV_SETTINGS_CHANGED, KV_TIMER_FIRED
+    KV_FLUSHED_ALL, KV_PROMOTED, KV_MODULES_CHANGED, KV_SLOT_MOVE_STARTED, KV_SETTINGS_CHANGED, KV_TIMER_FIRED
 } KvOccasion;
 
 #pragma GCC visibility push(hidden)

@@ -47,6 +47,9 @@ type KeyInfo struct {
 	idle, uses      C.longlong
 }
 
+// NewKeyInfo is for a key that has an expiry, or 0, and has just been used.
+func NewKeyInfo(expireAt int64) KeyInfo { return KeyInfo{ExpireAt: expireAt, idle: -1, uses: -1} }
+
 func (k KeyInfo) c() C.KvKeyInfo {
 	info := C.KvKeyInfo{expire_at: C.longlong(k.ExpireAt), idle: k.idle, uses: k.uses}
 	if k.ExpireAt == 0 {
@@ -92,12 +95,12 @@ func (d DB) RunAcross(destination int, args ...string) Reply {
 	return reply
 }
 
-// RunRename runs and propagates a RENAME or RENAMENX. Later servers remove the
+// RunRename runs a RENAME or RENAMENX. Later servers remove the
 // old key before they create the new one, which CreatingKey would not notice.
-func (d DB) RunRename(args ...string) Reply {
+func (d DB) RunRename(mode Mode, args ...string) Reply {
 	C.kv_census_expect_removal(C.int(d.ID))
 	defer C.kv_census_take()
-	return d.Run(Replicated, args...)
+	return d.Run(mode, args...)
 }
 
 // ApplyCommand carries our records to the AOF and the replicas.

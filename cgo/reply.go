@@ -10,14 +10,18 @@ import "strings"
 // Reply is what a handler returns, and what a server command answers.
 type Reply interface{ send(Context) }
 
-// The replies. A simple string that is read from the server comes as a Bulk.
+// The replies.
 type (
 	Status  string
 	Bulk    string
 	Integer int64
 	Array   []Reply
 	Map     []Pair
+	Set     []Reply
+	Double  float64
 	Null    struct{}
+	// NullArray is what RESP2 has for an array that is not there.
+	NullArray struct{}
 	// Error begins with its code, such as ERR.
 	Error string
 	// Misrouted is the Error of a command whose keys this cluster node does not serve now.
@@ -66,6 +70,17 @@ func (i Integer) send(c Context) { C.RM_ReplyWithLongLong(c.ptr, C.longlong(i)) 
 
 func (Null) send(c Context) { C.RM_ReplyWithNull(c.ptr) }
 
+func (NullArray) send(c Context) { C.RM_ReplyWithNullArray(c.ptr) }
+
+func (d Double) send(c Context) { C.RM_ReplyWithDouble(c.ptr, C.double(d)) }
+
+func (s Set) send(c Context) {
+	C.RM_ReplyWithSet(c.ptr, C.long(len(s)))
+	for _, element := range s {
+		element.send(c)
+	}
+}
+
 func (a Array) send(c Context) {
 	C.RM_ReplyWithArray(c.ptr, C.long(len(a)))
 	for _, element := range a {
@@ -92,8 +107,11 @@ func Bulks(texts []string) Array {
 	return array
 }
 
-// Text returns a Bulk's bytes, and "" for any other reply.
+// Text returns the bytes of a Bulk or a Status, and "" for any other reply.
 func Text(reply Reply) string {
+	if status, is := reply.(Status); is {
+		return string(status)
+	}
 	text, _ := reply.(Bulk)
 	return string(text)
 }
@@ -114,8 +132,14 @@ func Texts(reply Reply) []string {
 	return texts
 }
 
-// Field returns a value of a map that came in RESP2, or nil.
+// Field returns a value of a map, in either protocol, or nil.
 func Field(reply Reply, name string) Reply {
+	entries, _ := reply.(Map)
+	for _, entry := range entries {
+		if entry.Key == name {
+			return entry.Value
+		}
+	}
 	pairs, _ := reply.(Array)
 	for i := 0; i+1 < len(pairs); i += 2 {
 		if Text(pairs[i]) == name {
@@ -131,6 +155,32 @@ func Failure(reply Reply) error {
 	return err
 }
 
+// IsNull reports whether a reply is either kind of null.
+func IsNull(reply Reply) bool {
+	switch reply := reply.(type) {
+	case Null, NullArray:
+		return true
+	case forwarded:
+		return C.RM_CallReplyType(reply.reply) == C.KV_REPLY_NULL
+	}
+	return false
+}
+
+// Discard frees a result of Forward that is not going to be sent.
+func Discard(reply Reply) {
+	if unread, is := reply.(forwarded); is {
+		C.RM_FreeCallReply(unread.reply)
+	}
+}
+
+// Opened reads the result of Forward, which must be of the types above.
+func Opened(reply Reply) Reply {
+	if unread, is := reply.(forwarded); is {
+		return take(C.KvCallResult{reply: unread.reply})
+	}
+	return reply
+}
+
 func take(result C.KvCallResult) Reply {
 	if result.reply == nil {
 		return Null{}
@@ -139,38 +189,7 @@ func take(result C.KvCallResult) Reply {
 	if result.misrouted != 0 {
 		return Misrouted{}
 	}
-	return read(result.reply)
-}
-
-func readText(reply *C.KvReply) string { return strings.Clone(borrow(C.kv_reply_text(reply))) }
-
-func read(reply *C.KvReply) Reply {
-	switch C.RM_CallReplyType(reply) {
-	case C.KV_REPLY_STRING:
-		return Bulk(readText(reply))
-	case C.KV_REPLY_ERROR:
-		return Error(readText(reply))
-	case C.KV_REPLY_INTEGER:
-		return Integer(C.RM_CallReplyInteger(reply))
-	case C.KV_REPLY_ARRAY:
-		array := make(Array, C.RM_CallReplyLength(reply))
-		for i := range array {
-			array[i] = read(C.RM_CallReplyArrayElement(reply, C.size_t(i)))
-		}
-		return array
-	case C.KV_REPLY_MAP:
-		return readMap(reply)
-	default:
-		return Null{}
-	}
-}
-
-func readMap(reply *C.KvReply) Map {
-	pairs := make(Map, C.RM_CallReplyLength(reply))
-	for i := range pairs {
-		var key, value *C.KvReply
-		C.RM_CallReplyMapElement(reply, C.size_t(i), &key, &value)
-		pairs[i] = Pair{readText(key), read(value)}
-	}
-	return pairs
+	// The strings of a reply share this one copy.
+	rest := protocol(strings.Clone(borrow(C.kv_reply_protocol(result.reply))))
+	return rest.next()
 }

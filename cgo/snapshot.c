@@ -4,7 +4,7 @@
 #include "dialect.h"
 #include "tags.h"
 
-enum { FORMAT_VERSION = 1, AUX_BEFORE_KEYS = 1, TYPE_METHODS_VERSION = 5, CHUNK_ENTRIES = 4096 };
+enum { FORMAT_VERSION = 2, AUX_BEFORE_KEYS = 1, TYPE_METHODS_VERSION = 5, CHUNK_ENTRIES = 4096 };
 
 typedef void (*AuxSaveFn)(KvIO *, int);
 

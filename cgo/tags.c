@@ -41,7 +41,7 @@ static int on_keyspace_event(KvCtx *ctx, int type, const char *event, KvString *
 static void follow_keyspace(void) {
     if (kv_tags.following) return;
     RM_SubscribeToKeyspaceEvents(kv_host.ctx, KV_NOTIFY_NEW | KV_NOTIFY_GENERIC | KV_NOTIFY_EXPIRED | KV_NOTIFY_EVICTED, on_keyspace_event);
-    kv_tags.following = 1;
+    kv_tags.following = kv_tags.subscribed = 1;
 }
 
 static void list_dirty(void) {

@@ -24,7 +24,7 @@ typedef struct {
     KvDatabase *databases;
     uint64_t seed[2];
     int saw_expiry;
-    int following; /* We have subscribed to keyspace events. */
+    int following, subscribed; /* We follow keyspace events for the tags; for any reason. */
     int home_db;   /* The database to select after each event, or -1. */
 } KvTags;
 

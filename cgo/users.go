@@ -41,6 +41,12 @@ func (c Call) Caller() User {
 	return User(takeString(C.RM_GetCurrentUserName(c.ptr)))
 }
 
+// LogIn makes the caller that user. Its password must have been checked.
+func (c Call) LogIn(user User) {
+	name := lend(string(user))
+	C.RM_AuthenticateClientWithACLUser(c.ptr, name.ptr, name.len, nil, nil, nil)
+}
+
 func (u User) check(test func(*C.KvUser) bool) bool {
 	name := C.kv_string(lend(string(u)))
 	defer C.RM_FreeString(nil, name)

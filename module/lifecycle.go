@@ -14,7 +14,7 @@ import (
 
 // module ties the parts to what happens in the server.
 type module struct {
-	commands.Handlers
+	*commands.Handlers
 	*intercept.Interceptor
 
 	engine       *engine.Engine
@@ -29,6 +29,8 @@ type module struct {
 
 func (m *module) Occasion(occasion cgo.Occasion) {
 	switch occasion {
+	case cgo.Promoted:
+		m.gate.TookOver()
 	case cgo.ModulesChanged:
 		cgo.NoticeModules()
 	case cgo.SlotMoveStarted:
@@ -63,7 +65,7 @@ func (m *module) DatabasesSwapped(first, second int) {
 
 func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 	pending := m.engine.Catalog().Pending()
-	if kind != record.Settled || !pending {
+	if kind != record.Settled && kind != record.Revised || !pending {
 		m.sweep.Restart()
 	}
 	m.VersionsChanged()
@@ -75,8 +77,15 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 	case kind == record.Installed:
 		list := clients.List(ctx)
 		// Old clients go first, so that none of them is handed a migrated element.
-		m.reviewClients(ctx, list)
+		if epochs := m.engine.Catalog().Epochs; epochs[len(epochs)-1].Open && ctx.Flags().Any(cgo.Primary) {
+			// The transactions that are open now began while the install waited, and hold only stand-ins.
+			m.gate.ShutOut(ctx, list)
+		} else {
+			m.reviewClients(ctx, list)
+		}
 		m.waiters.AfterInstall(ctx, list)
+	case kind == record.Revised:
+		m.gate.ShutOut(ctx, clients.List(ctx))
 	case kind == record.Replaced:
 		m.waiters.ServeBlocked(ctx, clients.List(ctx))
 	case !pending:
@@ -96,18 +105,19 @@ func (m *module) wakeAfter(delay time.Duration) {
 // tick keeps a timer running only while there is something to wait for.
 func (m *module) tick() {
 	delay := sweep.IdleTime
-	var closing bool
+	var soon bool
 	defer func() {
-		if m.timerSet = false; closing {
+		if m.timerSet = false; soon {
 			m.wake()
-		} else if m.engine.Catalog().Pending() || m.transactions.Doomed() {
+		} else if m.engine.Catalog().Pending() || m.transactions.Any() {
 			m.wakeAfter(delay)
 		}
 	}()
-	closing = m.gate.Tick()
+	soon = m.gate.Tick()
 	if cgo.Detached.Flags().Any(cgo.Loading | cgo.InScript) {
 		return
 	}
+	soon = m.Handlers.Tick() || soon
 	m.transactions.Tick()
 	if m.engine.Catalog().Pending() {
 		m.waiters.Tick()

@@ -78,5 +78,8 @@ func (m *module) restore(from *snapshot.Snapshot) {
 func (m *module) loaded() {
 	m.engine.LoadPlugins()
 	m.reviewClients(cgo.Detached, clients.List(cgo.Detached))
+	if cgo.Detached.Flags().Any(cgo.Primary) {
+		m.gate.TookOver()
+	}
 	m.wake()
 }

@@ -42,6 +42,9 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 	if slices.ContainsFunc(connected, clients.Client.NoTouch) {
 		cgo.AvoidFilterLookups()
 	}
+	if slices.ContainsFunc(connected, clients.Client.Caches) {
+		cgo.NoticeTracking()
+	}
 	m := newModule(table, connected)
 	for _, command := range slices.Concat(m.Handlers.Commands(), m.Interceptor.Commands()) {
 		if err := loader.AddCommand(command); err != nil {
@@ -56,8 +59,8 @@ func newModule(table *cmdtable.Table, connected []clients.Client) *module {
 	e := engine.New()
 	m := &module{engine: e, sweep: sweep.New(e), waiters: clients.NewWaiters(e, connected)}
 	m.gate = clients.NewGate(e, m.wake)
-	m.Handlers = commands.Handlers{Engine: e, Sweep: m.sweep, Gate: m.gate}
 	m.Interceptor = &intercept.Interceptor{Table: table, Engine: e, Gate: m.gate, Transactions: &m.transactions, Moves: reshard.NewGuard(e), SlotsHidden: m.sweep.Distrust}
+	m.Handlers = &commands.Handlers{Engine: e, Sweep: m.sweep, Gate: m.gate, Interceptor: m.Interceptor, Wake: m.wake}
 	e.OnChange = m.catalogChanged
 	return m
 }

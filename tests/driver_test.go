@@ -41,11 +41,15 @@ type twins struct {
 	lastKey   string
 	streamID  int
 	constants map[string]string
+	// values fill in $v, and respell changes each argument.
+	values  []string
+	respell func(string) string
 }
 
 func startTwins(seed uint64, protocol int, withReplica bool, config ...string) *twins {
 	t := &twins{
 		Rand: rand.New(rand.NewPCG(seed, 0)), numbers: 2, streamID: 1,
+		values: []string{"a", "b", "7", "", "x\x00\xff\r\n"}, respell: func(arg string) string { return arg },
 		lazy: rig.Start(append([]string{quickTicks}, config...)...), eager: rig.StartPlain(quickTicks),
 	}
 	options, resp2 := redis.Options{Protocol: protocol}, redis.Options{Protocol: 2}
@@ -58,7 +62,7 @@ func startTwins(seed uint64, protocol int, withReplica bool, config ...string) *
 		nodes = append(nodes, t.replica)
 	}
 	t.commands, _ = commandTable(t.eagerInspector)
-	send(t.eager.Conn, "rpush payload restored 1")
+	send(t.eager.Conn, "rpush payload 4 1")
 	t.constants = map[string]string{"$dump": t.eager.Do("dump", "payload")}
 	t.eager.Must("del", "payload")
 	for _, n := range nodes {
@@ -110,7 +114,7 @@ func (t *twins) fill(name string) string {
 	case "$p":
 		return pick(t.Rand, t.prefixes)
 	case "$v":
-		return pick(t.Rand, []string{"a", "b", "7", "", "x\x00\xff\r\n"})
+		return pick(t.Rand, t.values)
 	case "$i":
 		return strconv.Itoa(t.IntN(4))
 	case "$d":
@@ -132,7 +136,7 @@ func (t *twins) expand(template string) (commands [][]string) {
 	for command := range strings.SplitSeq(template, "; ") {
 		args := words(command)
 		for i := range args {
-			args[i] = placeholder.ReplaceAllStringFunc(args[i], t.fill)
+			args[i] = t.respell(placeholder.ReplaceAllStringFunc(args[i], t.fill))
 		}
 		if t.commands[args[0]] != nil {
 			commands = append(commands, args)
@@ -238,6 +242,6 @@ func (t *twins) finish() {
 	if t.replica != nil {
 		t.awaitReplica()
 		Expect(contents(t.replica.ConnectWith(redis.Options{Protocol: 2}))).To(Equal(contents(t.eagerInspector)))
-		Expect(t.replica.Do("info", "kvolve")).To(Equal(t.lazy.Do("info", "kvolve")))
+		Expect(sharedInfo(t.replica.Conn)).To(Equal(sharedInfo(t.lazy.Conn)))
 	}
 }

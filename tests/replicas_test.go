@@ -17,8 +17,14 @@ func expectAgreement(primary *rig.Node, replicas ...*rig.Node) {
 	for _, replica := range replicas {
 		replica.CatchUp(primary)
 		Expect(replica.Do("debug", "digest")).To(Equal(primary.Do("debug", "digest")))
-		Expect(replica.Do("info", "kvolve")).To(Equal(primary.Do("info", "kvolve")))
+		Expect(sharedInfo(replica.Conn)).To(Equal(sharedInfo(primary.Conn)))
 	}
+}
+
+// sharedInfo leaves out the last fields of INFO kvolve, which count what one node's clients did.
+func sharedInfo(c rig.Conn) string {
+	shared, _, _ := strings.Cut(c.Do("info", "kvolve"), "kvolve_old_view_commands")
+	return shared
 }
 
 var _ = Describe("A replica", func() {

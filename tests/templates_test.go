@@ -63,7 +63,7 @@ var templates = []string{
 	"vsim $V ele a count 1", "vrandmember $V 1000", "vinfo $V", "vlinks $V a", "vrange $V - +",
 
 	"multi; get $s; rpush $l $v; del $k; set $s $v; keys $p*; exec", "multi; select $d; incr $n; hgetall $h; exec", "multi; incr $n; discard",
-	"watch $s $l; multi; append $s $v; exec", "watch $s; append $same $v; multi; get $same; exec",
+	"watch $s $l; multi; append $s $v; exec", "watch $s; append $same 7; multi; get $same; exec",
 	"eval return(redis.call('get',KEYS[1])) 1 $s", "eval redis.call('del',ARGV[1]);return(redis.call('hincrby',ARGV[2],'n',1)) 0 $k $h",
 	"eval redis.call('set',ARGV[1],'v');return(#redis.call('keys','*')) 0 $k", "eval_ro return(redis.call('lrange',ARGV[1],0,-1)) 0 $l",
 	"evalsha $sha 0 $s", "evalsha_ro $sha 1 $k $s", "fcall push 0 $l", "fcall_ro length 1 $l",
@@ -90,7 +90,7 @@ var (
 const (
 	getScript = "return redis.call('get', ARGV[1])"
 	library   = `#!lua name=lists
-redis.register_function('push', function(keys, args) return redis.call('rpush', args[1], 'pushed') end)
+redis.register_function('push', function(keys, args) return redis.call('rpush', args[1], '9') end)
 redis.register_function{function_name = 'length', flags = {'no-writes'}, callback = function(keys) return redis.call('llen', keys[1]) end}`
 )
 

@@ -51,6 +51,8 @@ type Dialect struct {
 	// NoTouchBreaksLookups means that finding a key outside a command crashes
 	// the server if the current client is in CLIENT NO-TOUCH mode.
 	NoTouchBreaksLookups bool
+	// ServesModulesLast means that clients which a module has blocked on a key wait behind all that the server has.
+	ServesModulesLast bool
 	// FieldsExpire means that the fields of a hash can have TTLs.
 	FieldsExpire bool
 	// EventsSwitchDatabase means that a keyspace event leaves the running client in its key's database.
@@ -88,6 +90,7 @@ func Of(info func(field string) string) Dialect {
 		Product: product, Version: text, Untested: untested(product, text, v),
 		NamesSender: since72, ResumesUnfiltered: since72, DryRuns: since72, CallsMayBlock: since72, CategorizesModules: since72,
 		OpensWithoutEffects: since72, SkipsEmptyAux: since72, RenameRemovesFirst: since72, NoTouchBreaksLookups: since72,
+		ServesModulesLast:    !since72,
 		FieldsExpire:         !valkey && v.atLeast(7, 4) || v.atLeast(9),
 		EventsSwitchDatabase: valkey && !v.atLeast(9, 1, 2),
 		LosesWrongTypeReply:  valkey,

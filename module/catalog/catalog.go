@@ -35,9 +35,9 @@ type Rule struct {
 	From, To       string
 	Compatible     bool
 	Fingerprint    Digest
-	// Steps and Plugins are forgotten once no key can need them.
-	Steps   []specfile.Step
-	Plugins map[string]Digest
+	// Steps and Plugins are forgotten once no key can need them. Down is kept only while a window is open.
+	Steps, Down []specfile.Step
+	Plugins     map[string]Digest
 }
 
 // Renames reports whether the rule changes its keys' names.
@@ -59,6 +59,8 @@ type Epoch struct {
 	Settled bool
 	// Mixed means that a rollback would take some key by a rule that the key did not go through.
 	Mixed bool
+	// Open means that the spec is rolling, and that the version before it is still served.
+	Open  bool
 	Rules []*Rule
 }
 
@@ -72,16 +74,22 @@ func (e *Epoch) Live() bool { return e.Undoes == 0 && e.UndoneBy == 0 }
 // Catalog is the history. The zero Catalog is empty.
 type Catalog struct {
 	Epochs []*Epoch
-	// Plugins holds the files that pending rules need.
+	// Plugins holds the files that pending rules and windows need.
 	Plugins map[Digest][]byte
+	// Bindings are what the connections of some ACL users declare.
+	Bindings map[string]Declaration
 
 	// The rest is derived.
 	Rules        []*Rule
 	PendingRules []*Rule
-	Aliases      []Alias
-	pending      []*Epoch
-	versions     map[string]Version
-	digest       int64
+	// Windows are the rules of the open epochs. Those of two epochs share no key.
+	Windows  []*Rule
+	Aliases  []Alias
+	pending  []*Epoch
+	versions versions
+	// before is what the versions would be without the open epochs.
+	before versions
+	digest int64
 }
 
 // Epoch returns the number of the newest epoch.
@@ -92,7 +100,8 @@ func (c *Catalog) Pending() bool { return len(c.pending) > 0 }
 
 // draft copies the history, for changing it and then calling derive.
 func (c *Catalog) draft() *Catalog {
-	next := &Catalog{Plugins: map[Digest][]byte{}}
+	next := &Catalog{Plugins: map[Digest][]byte{}, Bindings: map[string]Declaration{}}
+	maps.Copy(next.Bindings, c.Bindings)
 	maps.Copy(next.Plugins, c.Plugins)
 	for _, old := range c.Epochs {
 		epoch := *old
@@ -109,7 +118,7 @@ func (c *Catalog) derive() {
 	for i, epoch := range c.Epochs {
 		epoch.Number = i + 1
 		if epoch.Undoes != 0 {
-			c.Epochs[epoch.Undoes-1].UndoneBy = epoch.Number
+			c.Epochs[epoch.Undoes-1].UndoneBy, c.Epochs[epoch.Undoes-1].Open = epoch.Number, false
 		}
 	}
 	for _, epoch := range c.Epochs {
@@ -118,6 +127,7 @@ func (c *Catalog) derive() {
 	c.dropUnusedPlugins()
 	c.Aliases = composeAliases(c.pending)
 	c.versions = replayVersions(c.Epochs)
+	c.before = replayVersions(slices.DeleteFunc(slices.Clone(c.Epochs), func(e *Epoch) bool { return e.Open }))
 	c.digest = c.digestVersions()
 }
 
@@ -127,7 +137,9 @@ func (c *Catalog) index(epoch *Epoch) {
 	for _, rule := range epoch.Rules {
 		c.Rules = append(c.Rules, rule)
 		rule.ID, rule.Epoch = len(c.Rules), epoch
-		if !epoch.Pending() {
+		if epoch.Open {
+			c.Windows = append(c.Windows, rule)
+		} else if rule.Down = nil; !epoch.Pending() {
 			rule.Steps, rule.Plugins = nil, nil
 		}
 	}
@@ -139,7 +151,7 @@ func (c *Catalog) index(epoch *Epoch) {
 
 func (c *Catalog) dropUnusedPlugins() {
 	used := map[Digest]bool{}
-	for _, rule := range c.PendingRules {
+	for _, rule := range slices.Concat(c.PendingRules, c.Windows) {
 		for _, digest := range rule.Plugins {
 			used[digest] = true
 		}

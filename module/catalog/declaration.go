@@ -15,6 +15,9 @@ type Declaration map[string]string
 // NamePrefix begins a client name that is a declaration.
 const NamePrefix = "kvolve:"
 
+// ToolName is the client name of the kvolve command, which sees keys as they are, whatever windows are open.
+const ToolName = "kvolve-cli"
+
 // MaxDeclaredBytes bounds one connection's declaration.
 const MaxDeclaredBytes = 64 << 10
 
@@ -55,35 +58,64 @@ func ParseName(name string) (Declaration, error) {
 	return declaration, nil
 }
 
-// Accept returns why a connection with this declaration must be shut out, or nil.
-func (c *Catalog) Accept(declaration Declaration) error {
-	declared := slices.Sorted(maps.Keys(declaration))
-	for _, prefix := range declared {
-		if err := c.acceptVersion(prefix, declaration[prefix]); err != nil {
-			return err
-		}
+// Name spells the declaration as a client name.
+func (d Declaration) Name() string {
+	var entries []string
+	for _, prefix := range slices.Sorted(maps.Keys(d)) {
+		entries = append(entries, prefix+"@"+d[prefix])
 	}
-	for _, versioned := range slices.Sorted(maps.Keys(c.versions)) {
-		version, inUse := c.Version(versioned), versioned
-		if version.Retired {
-			inUse = version.Successor
-		}
-		if _, known := declaration[inUse]; known || version.accepts(FirstVersion) {
-			continue
-		}
-		if i := slices.IndexFunc(declared, func(prefix string) bool { return overlap(prefix, versioned) }); i >= 0 {
-			return fmt.Errorf("prefix %s at version %s overlaps %s, which %s; declare %s too",
-				text.Quote(declared[i]), text.Line(declaration[declared[i]]), text.Quote(versioned), version.describe(), text.Quote(inUse))
-		}
-	}
-	return nil
+	return NamePrefix + strings.Join(entries, ",")
 }
 
-func (c *Catalog) acceptVersion(prefix, expected string) error {
-	if version := c.Version(prefix); !version.accepts(expected) {
-		return fmt.Errorf("prefix %s %s, but this client expects version %s", text.Quote(prefix), version.describe(), text.Line(expected))
+// Accept returns why a connection with this declaration must be shut out, or nil.
+func (c *Catalog) Accept(declaration Declaration) error {
+	for _, prefix := range slices.Sorted(maps.Keys(declaration)) {
+		if expected := declaration[prefix]; !c.versions.of(prefix).accepts(expected) && !c.before.of(prefix).accepts(expected) {
+			return fmt.Errorf("prefix %s %s, but this client expects version %s", text.Quote(prefix), c.Version(prefix).describe(), text.Line(expected))
+		}
 	}
-	return nil
+	declared, versioned, found := c.undeclaredOverlap(declaration)
+	if !found {
+		return nil
+	}
+	// One more prefix can overlap yet others.
+	whole := maps.Clone(declaration)
+	for next, more := versioned, true; more; _, next, more = c.undeclaredOverlap(whole) {
+		whole[c.versions.inUse(next)] = c.Version(next).Label
+	}
+	return fmt.Errorf("prefix %s at version %s overlaps %s, which %s; declare %s too, as in %s",
+		text.Quote(declared), text.Line(declaration[declared]), text.Quote(versioned), c.Version(versioned).describe(),
+		text.Quote(c.versions.inUse(versioned)), text.Line(whole.Name()))
+}
+
+// inUse returns the prefix, or its successor if it is retired.
+func (v versions) inUse(prefix string) string {
+	if version := v.of(prefix); version.Retired {
+		return version.Successor
+	}
+	return prefix
+}
+
+func (v versions) knownTo(declaration Declaration, prefix string) bool {
+	_, declared := declaration[v.inUse(prefix)]
+	return declared || v.of(prefix).accepts(FirstVersion)
+}
+
+// undeclaredOverlap finds an update that has changed keys of a declared prefix, and that the declaration is silent on.
+func (c *Catalog) undeclaredOverlap(declaration Declaration) (declared, versioned string, found bool) {
+	for _, versioned := range slices.Sorted(maps.Keys(c.versions)) {
+		if c.versions.knownTo(declaration, versioned) || c.before.knownTo(declaration, versioned) {
+			continue
+		}
+		// A rename to "" brings keys, but changes none that were under user: already.
+		changed := slices.ContainsFunc(c.Rules, func(r *Rule) bool { return r.Epoch.Live() && r.Prefix == versioned })
+		for _, declared := range slices.Sorted(maps.Keys(declaration)) {
+			if strings.HasPrefix(versioned, declared) || changed && strings.HasPrefix(declared, versioned) {
+				return declared, versioned, true
+			}
+		}
+	}
+	return "", "", false
 }
 
 func (v Version) describe() string {

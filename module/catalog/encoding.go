@@ -20,10 +20,27 @@ import (
 //	rule:    prefix, target, from, to, compatible, fingerprint,
 //	         count step..., count (file, digest)...
 //	step:    jq, json, plugin, func, match, type, as, ttl-ms, line
+//
+// Format 2 may go on with the rest. A catalog that has no use for it leaves it out, and is still in format 1.
+//
+//	rest:    count window..., count binding...
+//	window:  epoch's number, and for each of its rules, count down-step...
+//	binding: user, count (prefix, version)...
+
+// Format is the oldest format that can hold the catalog.
+func (c *Catalog) Format() int {
+	if len(c.Windows) > 0 || len(c.Bindings) > 0 {
+		return 2
+	}
+	return 1
+}
+
+// Empty reports whether there is nothing to store.
+func (c *Catalog) Empty() bool { return len(c.Epochs) == 0 && len(c.Bindings) == 0 }
 
 // Append adds the stored form, which is empty for an empty catalog, to head.
 func (c *Catalog) Append(head []byte) []byte {
-	if len(c.Epochs) == 0 {
+	if c.Empty() {
 		return head
 	}
 	w := wire.Writer{Bytes: head}
@@ -41,7 +58,52 @@ func (c *Catalog) Append(head []byte) []byte {
 	for _, digest := range slices.SortedFunc(maps.Keys(c.Plugins), func(a, b Digest) int { return bytes.Compare(a[:], b[:]) }) {
 		w.Blob(c.Plugins[digest])
 	}
+	if c.Format() > 1 {
+		c.encodeRest(&w)
+	}
 	return w.Bytes
+}
+
+func (c *Catalog) encodeRest(w *wire.Writer) {
+	open := slices.DeleteFunc(slices.Clone(c.Epochs), func(e *Epoch) bool { return !e.Open })
+	w.Int(len(open))
+	for _, epoch := range open {
+		w.Int(epoch.Number)
+		for _, rule := range epoch.Rules {
+			encodeSteps(w, rule.Down)
+		}
+	}
+	w.Int(len(c.Bindings))
+	for _, user := range slices.Sorted(maps.Keys(c.Bindings)) {
+		w.Text(user)
+		w.Int(len(c.Bindings[user]))
+		for _, prefix := range slices.Sorted(maps.Keys(c.Bindings[user])) {
+			w.Text(prefix)
+			w.Text(c.Bindings[user][prefix])
+		}
+	}
+}
+
+func (c *Catalog) decodeRest(r *wire.Reader) {
+	for range r.Count() {
+		number := r.Int(len(c.Epochs))
+		if r.Require(number > 0); number == 0 {
+			return
+		}
+		epoch := c.Epochs[number-1]
+		epoch.Open = true
+		for _, rule := range epoch.Rules {
+			rule.Down = decodeSteps(r)
+		}
+	}
+	for range r.Count() {
+		user, declaration := r.Text(), Declaration{}
+		for range r.Count() {
+			prefix := r.Text()
+			declaration[prefix] = r.Text()
+		}
+		c.Bindings[user] = declaration
+	}
 }
 
 const settledBit, mixedBit = 1, 2
@@ -68,14 +130,7 @@ func (r *Rule) encode(w *wire.Writer) {
 	}
 	w.Bool(r.Compatible)
 	w.Blob(r.Fingerprint[:])
-	w.Int(len(r.Steps))
-	for _, step := range r.Steps {
-		for _, field := range stepTexts(&step) {
-			w.Text(*field)
-		}
-		w.Uint(uint64(step.TTL.Milliseconds()))
-		w.Int(step.Line)
-	}
+	encodeSteps(w, r.Steps)
 	w.Int(len(r.Plugins))
 	for _, file := range slices.Sorted(maps.Keys(r.Plugins)) {
 		digest := r.Plugins[file]
@@ -84,9 +139,33 @@ func (r *Rule) encode(w *wire.Writer) {
 	}
 }
 
+func encodeSteps(w *wire.Writer, steps []specfile.Step) {
+	w.Int(len(steps))
+	for _, step := range steps {
+		for _, field := range stepTexts(&step) {
+			w.Text(*field)
+		}
+		w.Uint(uint64(step.TTL.Milliseconds()))
+		w.Int(step.Line)
+	}
+}
+
+func decodeSteps(r *wire.Reader) (steps []specfile.Step) {
+	for n := r.Count(); n > 0 && r.More(); n-- {
+		var step specfile.Step
+		for _, field := range stepTexts(&step) {
+			*field = r.Text()
+		}
+		step.TTL = time.Duration(r.Int(math.MaxInt64/int(time.Millisecond))) * time.Millisecond
+		step.Line = r.Int(math.MaxInt)
+		steps = append(steps, step)
+	}
+	return steps
+}
+
 // Decode reads what Append wrote. It keeps no reference to encoded.
 func Decode(encoded []byte) (*Catalog, error) {
-	c := &Catalog{Plugins: map[Digest][]byte{}}
+	c := &Catalog{Plugins: map[Digest][]byte{}, Bindings: map[string]Declaration{}}
 	if len(encoded) == 0 {
 		return c, nil
 	}
@@ -109,10 +188,13 @@ func Decode(encoded []byte) (*Catalog, error) {
 		image := r.Blob()
 		c.Plugins[sha256.Sum256(image)] = bytes.Clone(image)
 	}
+	if r.More() {
+		c.decodeRest(r)
+	}
 	if err := r.Close(); err != nil {
 		return nil, err
 	}
-	if c.derive(); len(c.Epochs) == 0 || c.checkLimits() != nil {
+	if c.derive(); c.Empty() || c.checkLimits() != nil {
 		return nil, wire.ErrDamaged
 	}
 	return c, nil
@@ -130,15 +212,7 @@ func decodeRule(r *wire.Reader) *Rule {
 		*field = r.Text()
 	}
 	rule.Compatible, rule.Fingerprint = r.Bool(), decodeDigest(r)
-	for n := r.Count(); n > 0 && r.More(); n-- {
-		var step specfile.Step
-		for _, field := range stepTexts(&step) {
-			*field = r.Text()
-		}
-		step.TTL = time.Duration(r.Int(math.MaxInt64/int(time.Millisecond))) * time.Millisecond
-		step.Line = r.Int(math.MaxInt)
-		rule.Steps = append(rule.Steps, step)
-	}
+	rule.Steps = decodeSteps(r)
 	for range r.Count() {
 		file := r.Text()
 		rule.Plugins[file] = decodeDigest(r)

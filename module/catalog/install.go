@@ -99,10 +99,17 @@ func (r *Rule) checkNames(update specfile.Update) error {
 // reinstall handles a rule that is sent again. c is a draft.
 func (c *Catalog) reinstall(rule *Rule, update specfile.Update, steps []specfile.Step, request Request) (replaced bool, err error) {
 	sameSteps := rule.Fingerprint == specfile.Fingerprint(steps)
+	inUse := rule.Epoch.Pending() || rule.Epoch.Open
+	if rule.Epoch.Open {
+		sameSteps = sameSteps && specfile.Fingerprint(rule.Down) == specfile.Fingerprint(update.Down)
+		c.counterpart(rule).Down = update.Down
+	}
 	switch {
-	case rule.Epoch.Pending() && request.Replace:
+	case rule.Epoch.Open && !request.Spec.Rolling:
+		return false, refuse(update, "restore `rolling: true`; completing the spec ends its window", "the update of %s is installed as a rolling one", rule)
+	case inUse && request.Replace:
 		return true, c.setSteps(c.counterpart(rule), steps, request.Plugins)
-	case !rule.Epoch.Pending() && !sameSteps:
+	case !inUse && !sameSteps:
 		return false, refuse(update, "REPLACE works only while an update is pending, so restore the spec and put the change in a new update",
 			"the update of %s has finished, with other steps", rule)
 	case !sameSteps:
@@ -121,7 +128,7 @@ func (c *Catalog) reinstall(rule *Rule, update specfile.Update, steps []specfile
 // setSteps gives a rule of the draft c its steps.
 func (c *Catalog) setSteps(rule *Rule, steps []specfile.Step, plugins map[string][]byte) error {
 	rule.Steps, rule.Fingerprint, rule.Plugins = steps, specfile.Fingerprint(steps), map[string]Digest{}
-	for _, step := range steps {
+	for _, step := range slices.Concat(steps, rule.Down) {
 		if _, known := rule.Plugins[step.Plugin]; known || step.Plugin == "" {
 			continue
 		}
@@ -137,12 +144,19 @@ func (c *Catalog) setSteps(rule *Rule, steps []specfile.Step, plugins map[string
 }
 
 func (c *Catalog) addEpoch(next *Catalog, request Request) error {
-	epoch := &Epoch{InstalledAt: request.Now}
+	epoch := &Epoch{InstalledAt: request.Now, Open: request.Spec.Rolling}
 	for _, update := range request.Spec.Updates {
 		if err := c.checkVersions(update, request.Spec.Updates); err != nil {
 			return err
 		}
 		rule := &Rule{Prefix: update.Prefix, Target: update.Target(), From: update.From, To: update.To, Compatible: update.Compatible}
+		if i := slices.IndexFunc(c.Windows, rule.sharesKeys); i >= 0 {
+			return refuse(update, "complete that first, with `kvolve complete` or KVOLVE.COMPLETE",
+				"the rolling update of %s shares keys with this one, and its window is still open", c.Windows[i])
+		}
+		if epoch.Open {
+			rule.Down = update.Down
+		}
 		if err := next.setSteps(rule, update.Up, request.Plugins); err != nil {
 			return err
 		}

@@ -107,11 +107,13 @@ func (c *Catalog) addRollback(next *Catalog, epoch *Epoch, request Request) erro
 
 func (c *Catalog) laterOverlap(rule *Rule) *Rule {
 	for _, later := range slices.Backward(c.Rules) {
-		if later.Epoch.Number > rule.Epoch.Number && later.Epoch.Live() &&
-			(overlap(later.Prefix, rule.Prefix) || overlap(later.Prefix, rule.Target) ||
-				overlap(later.Target, rule.Prefix) || overlap(later.Target, rule.Target)) {
+		if later.Epoch.Number > rule.Epoch.Number && later.Epoch.Live() && rule.sharesKeys(later) {
 			return later
 		}
 	}
 	return nil
+}
+
+func (r *Rule) sharesKeys(other *Rule) bool {
+	return overlap(other.Prefix, r.Prefix) || overlap(other.Prefix, r.Target) || overlap(other.Target, r.Prefix) || overlap(other.Target, r.Target)
 }

@@ -28,8 +28,11 @@ func (v Version) accepts(label string) bool {
 	return !v.Retired && (label == v.Label || slices.Contains(v.Older, label))
 }
 
-func replayVersions(epochs []*Epoch) map[string]Version {
-	versions := map[string]Version{}
+// versions has the prefixes that some update has named.
+type versions map[string]Version
+
+func replayVersions(epochs []*Epoch) versions {
+	versions := versions{}
 	for _, epoch := range epochs {
 		if !epoch.Live() {
 			continue
@@ -55,10 +58,24 @@ func replayVersions(epochs []*Epoch) map[string]Version {
 
 // Version returns where a prefix stands. A retired one has the version and
 // name of the successor that is in use now.
-func (c *Catalog) Version(prefix string) Version {
-	version := c.versions[prefix]
+func (c *Catalog) Version(prefix string) Version { return c.versions.of(prefix) }
+
+// Accepted lists the versions of a prefix that a connection may declare.
+func (c *Catalog) Accepted(prefix string) (labels []string) {
+	for _, version := range []Version{c.before.of(prefix), c.versions.of(prefix)} {
+		for _, label := range append(slices.Clone(version.Older), version.Label) {
+			if !version.Retired && !slices.Contains(labels, label) {
+				labels = append(labels, label)
+			}
+		}
+	}
+	return labels
+}
+
+func (v versions) of(prefix string) Version {
+	version := v[prefix]
 	for version.Retired {
-		successor := c.versions[version.Successor]
+		successor := v[version.Successor]
 		if version.Label = successor.Label; !successor.Retired {
 			break
 		}
@@ -68,11 +85,14 @@ func (c *Catalog) Version(prefix string) Version {
 	return version
 }
 
-// Prefixes lists every prefix that an update has named, in order.
+// Prefixes lists every prefix that an update or a binding has named, in order.
 func (c *Catalog) Prefixes() []string {
 	var prefixes []string
 	for _, rule := range c.Rules {
 		prefixes = append(prefixes, rule.Prefix, rule.Target)
+	}
+	for _, declaration := range c.Bindings {
+		prefixes = slices.AppendSeq(prefixes, maps.Keys(declaration))
 	}
 	slices.Sort(prefixes)
 	return slices.Compact(prefixes)

@@ -3,10 +3,12 @@ package clients
 import (
 	"fmt"
 	"maps"
+	"time"
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
 	"kvolve/module/engine"
+	"kvolve/module/text"
 )
 
 // Gate knows what each connection has declared. A declaration in a client
@@ -14,7 +16,14 @@ import (
 type Gate struct {
 	engine   *engine.Engine
 	declared map[uint64]catalog.Declaration
-	// pruneAt is the size at which closed connections are taken out of declared.
+	visitors map[uint64]*visitor
+	// uses are by the ID of a rule, and takenOver by the number of an epoch.
+	uses      map[int]lastUse
+	takenOver map[int]time.Time
+	// Refusals counts the declarations that were refused.
+	Refusals      uint64
+	refusalLogged time.Time
+	// pruneAt is the size at which closed connections are forgotten.
 	pruneAt int
 	// overdue are connections that could not be closed when they were refused.
 	// They become due at the next tick, which may come before their reply has been sent.
@@ -24,7 +33,10 @@ type Gate struct {
 
 // NewGate returns an empty gate. wake must have Tick called soon.
 func NewGate(e *engine.Engine, wake func()) *Gate {
-	return &Gate{engine: e, declared: map[uint64]catalog.Declaration{}, wake: wake}
+	return &Gate{
+		engine: e, wake: wake, declared: map[uint64]catalog.Declaration{},
+		visitors: map[uint64]*visitor{}, uses: map[int]lastUse{}, takenOver: map[int]time.Time{},
+	}
 }
 
 // Admit returns the error reply for a declaration that is refused, or nil.
@@ -48,7 +60,19 @@ func (g *Gate) AdmitName(name string) error {
 	return g.Admit(declaration)
 }
 
-// Extended returns a connection's declaration with more pairs of prefix and version.
+// AdmitUser is Admit for a connection that logs in. name is the one that it sets with that, if any.
+func (g *Gate) AdmitUser(client uint64, user string, name []string) error {
+	c := Client{ID: client, Name: cgo.NameOf(client)}
+	if name != nil {
+		c.Name = name[0]
+	}
+	if c.Name == catalog.ToolName {
+		return nil
+	}
+	return g.Admit(g.engine.Catalog().Bound(user, g.own(c)))
+}
+
+// Extended returns a connection's declaration with more pairs of prefix and version. The client 0 has none yet.
 func (g *Gate) Extended(client uint64, pairs []string) (catalog.Declaration, error) {
 	added := catalog.Declaration{}
 	for i := 0; i < len(pairs); i += 2 {
@@ -70,15 +94,32 @@ func (g *Gate) Extended(client uint64, pairs []string) (catalog.Declaration, err
 
 // Remember keeps a connection's declaration.
 func (g *Gate) Remember(client uint64, declaration catalog.Declaration) {
-	if len(g.declared) >= g.pruneAt {
-		maps.DeleteFunc(g.declared, func(id uint64, _ catalog.Declaration) bool { return !cgo.Connected(id) })
-		g.pruneAt = 2*len(g.declared) + 16
-	}
+	g.prune()
 	g.declared[client] = declaration
+	if v := g.visitors[client]; v != nil {
+		v.catalog = nil
+	}
+	cgo.ForgetSender(client)
 }
 
-// Refuse closes the caller's connection after its reply.
-func (g *Gate) Refuse(call cgo.Call) {
+func (g *Gate) prune() {
+	if len(g.declared)+len(g.visitors) >= g.pruneAt {
+		maps.DeleteFunc(g.declared, func(id uint64, _ catalog.Declaration) bool { return !cgo.Connected(id) })
+		maps.DeleteFunc(g.visitors, func(id uint64, _ *visitor) bool { return !cgo.Connected(id) })
+		g.pruneAt = 2*(len(g.declared)+len(g.visitors)) + 16
+	}
+}
+
+// refusalLogEvery limits the log, since a refused client tries again at once.
+const refusalLogEvery = 10 * time.Second
+
+// Refuse closes the caller's connection after its reply. Some libraries drop that reply, so the log has it too.
+func (g *Gate) Refuse(call cgo.Call, refusal error) {
+	if g.Refusals++; time.Since(g.refusalLogged) > refusalLogEvery {
+		g.refusalLogged = time.Now()
+		cgo.Warnf("refused the connection %s: %s (%d refusals so far; at most one is logged every %s)",
+			describe(List(call.Context, call.ClientID())), text.Line(refusal.Error()), g.Refusals, refusalLogEvery)
+	}
 	if !call.Flags().Any(cgo.InTransaction) {
 		cgo.Close(call.ClientID())
 		return
@@ -106,29 +147,49 @@ func (g *Gate) Declarations(c Client) [2]catalog.Declaration {
 	return [2]catalog.Declaration{named, g.declared[c.ID]}
 }
 
+// Refusal is a client that a catalog shuts out, and why.
+type Refusal struct {
+	Client
+	Reason error
+}
+
 // Refused lists the clients that a catalog shuts out.
-func (g *Gate) Refused(list []Client, versions *catalog.Catalog) (refused []Client) {
+func (g *Gate) Refused(list []Client, versions *catalog.Catalog) (refused []Refusal) {
 	// An application's connections share one name.
-	nameRefused := map[string]bool{}
+	byName := map[string]error{}
 	for _, c := range list {
-		if _, known := nameRefused[c.Name]; !known {
-			nameRefused[c.Name] = versions.Accept(g.Declarations(c)[0]) != nil
+		reason, known := byName[c.Name]
+		if !known {
+			reason = versions.Accept(g.Declarations(c)[0])
+			byName[c.Name] = reason
 		}
-		declared := g.declared[c.ID]
-		if !c.replicates() && (nameRefused[c.Name] || declared != nil && versions.Accept(declared) != nil) {
-			refused = append(refused, c)
+		if declared := g.declared[c.ID]; reason == nil && declared != nil {
+			reason = versions.Accept(declared)
+		}
+		if reason == nil && versions.Bindings[string(c.User)] != nil && c.Name != catalog.ToolName {
+			reason = versions.Accept(versions.Bound(string(c.User), g.own(c)))
+		}
+		if reason != nil && !c.replicates() {
+			refused = append(refused, Refusal{c, reason})
 		}
 	}
 	return refused
 }
 
-// ShutOut closes the connections that the current versions refuse.
+// ShutOut closes the connections that the current versions refuse, and those that have used a version that has just ended.
 func (g *Gate) ShutOut(ctx cgo.Context, list []Client) {
-	refused := g.Refused(list, g.engine.Catalog())
-	for _, c := range refused {
-		c.close(ctx)
+	closing := g.endWindows()
+	for _, refusal := range g.Refused(list, g.engine.Catalog()) {
+		closing[refusal.ID] = true
 	}
-	if len(refused) > 0 {
-		cgo.Noticef("closed %d connections that expect another version", len(refused))
+	closed := 0
+	for _, c := range list {
+		if closing[c.ID] {
+			c.close(ctx)
+			closed++
+		}
+	}
+	if closed > 0 {
+		cgo.Noticef("closed %d connections that expect another version", closed)
 	}
 }

@@ -71,6 +71,9 @@ func parse(line string) (c Client) {
 // NoTouch reports whether the client is in CLIENT NO-TOUCH mode.
 func (c Client) NoTouch() bool { return strings.Contains(c.flags, "T") }
 
+// Caches reports whether the client has CLIENT TRACKING on.
+func (c Client) Caches() bool { return strings.Contains(c.flags, "t") }
+
 func (c Client) blocked() bool { return strings.Contains(c.flags, "b") }
 
 // replicates reports whether this is the link to a primary or a replica.
@@ -84,6 +87,11 @@ func (c Client) resuming() bool {
 // waitsForKey leaves out a postponed client, which CLIENT UNBLOCK would crash on.
 // It may be asked only while writes run, when no command that pops is postponed.
 func (c Client) waitsForKey() bool {
+	return c.waitsNatively() || c.blocked() && strings.HasPrefix(c.Command, "kvolve.run") && !strings.Contains(c.Command, "script")
+}
+
+// waitsNatively leaves out a stand-in, which looks at its keys afresh whenever it wakes.
+func (c Client) waitsNatively() bool {
 	return c.blocked() && (strings.HasPrefix(c.Command, "b") || strings.HasPrefix(c.Command, "xread"))
 }
 

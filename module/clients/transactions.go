@@ -12,17 +12,24 @@ import (
 // maxDoomedTime bounds how long every MULTI and EXEC has to enter Go.
 const maxDoomedTime = 10 * time.Second
 
-// Transactions aborts those that were open when an update landed. The filter
-// saw their commands when they were queued, so they could meet stale keys.
+// Transactions sees to those that are open when an update lands. The filter saw their
+// commands when they were queued, so they could meet stale keys. A rolling update
+// waits for them to end, and any other has them aborted.
 type Transactions struct {
-	doomedSince map[uint64]time.Time
+	// open has when each was doomed, or zero if it is only awaited.
+	open map[uint64]time.Time
+}
+
+func (t *Transactions) note(client uint64, doomedAt time.Time) {
+	if t.open == nil {
+		t.open = map[uint64]time.Time{}
+	}
+	t.open[client] = doomedAt
+	cgo.AttendTransactions(true)
 }
 
 // Doom takes note of the open transactions.
 func (t *Transactions) Doom(ctx cgo.Context, list []Client) {
-	if t.doomedSince == nil {
-		t.doomedSince = map[uint64]time.Time{}
-	}
 	for _, c := range list {
 		switch {
 		case c.replicates():
@@ -30,29 +37,49 @@ func (t *Transactions) Doom(ctx cgo.Context, list []Client) {
 		case (c.queued > 0 || c.resuming()) && !ctx.Flags().Any(cgo.Primary):
 			c.close(ctx)
 		case c.queued > 0 && c.ID != ctx.ClientID():
-			t.doomedSince[c.ID] = time.Now()
+			t.note(c.ID, time.Now())
 		}
 	}
-	cgo.AttendTransactions(t.Doomed())
 }
 
-// Doomed reports whether Tick has work left.
-func (t *Transactions) Doomed() bool { return len(t.doomedSince) > 0 }
+// Await takes note of the open transactions, and reports whether there are any.
+func (t *Transactions) Await(list []Client) bool {
+	for _, c := range list {
+		if _, doomed := t.open[c.ID]; c.queued > 0 && !c.replicates() && !doomed {
+			t.note(c.ID, time.Time{})
+		}
+	}
+	return t.Awaited() != ""
+}
+
+// Awaited describes the connections whose transactions have been open since Await, or is "".
+func (t *Transactions) Awaited() string {
+	return describe(slices.DeleteFunc(t.stillOpen(), func(c Client) bool { return !t.open[c.ID].IsZero() }))
+}
+
+// StopAwaiting undoes Await.
+func (t *Transactions) StopAwaiting() {
+	maps.DeleteFunc(t.open, func(_ uint64, doomedAt time.Time) bool { return doomedAt.IsZero() })
+	cgo.AttendTransactions(t.Any())
+}
+
+// Any reports whether Tick has work left.
+func (t *Transactions) Any() bool { return len(t.open) > 0 }
 
 // stillOpen forgets the transactions that have ended, and returns the others.
 func (t *Transactions) stillOpen() (open []Client) {
-	if !t.Doomed() {
+	if !t.Any() {
 		return nil
 	}
-	since := t.doomedSince
-	t.doomedSince = map[uint64]time.Time{}
-	for _, c := range List(cgo.Detached, slices.Collect(maps.Keys(since))...) {
+	before := t.open
+	t.open = map[uint64]time.Time{}
+	for _, c := range List(cgo.Detached, slices.Collect(maps.Keys(before))...) {
 		if c.queued > 0 {
-			t.doomedSince[c.ID] = since[c.ID]
+			t.open[c.ID] = before[c.ID]
 			open = append(open, c)
 		}
 	}
-	cgo.AttendTransactions(t.Doomed())
+	cgo.AttendTransactions(t.Any())
 	return open
 }
 
@@ -61,8 +88,10 @@ func (t *Transactions) stillOpen() (open []Client) {
 func (t *Transactions) Filter(f *cgo.Filter) (rewritten []string) {
 	const exec = "exec"
 	sender := f.ClientID()
-	isSender := func(c Client) bool { return c.ID == sender || sender == 0 && c.ArgBytes == len(exec) }
-	if slices.ContainsFunc(t.stillOpen(), isSender) && strings.EqualFold(f.Args[0], exec) {
+	isDoomedSender := func(c Client) bool {
+		return !t.open[c.ID].IsZero() && (c.ID == sender || sender == 0 && c.ArgBytes == len(exec))
+	}
+	if slices.ContainsFunc(t.stillOpen(), isDoomedSender) && strings.EqualFold(f.Args[0], exec) {
 		return []string{exec, "an update was installed"}
 	}
 	return nil
@@ -71,7 +100,7 @@ func (t *Transactions) Filter(f *cgo.Filter) (rewritten []string) {
 // Tick closes the connections whose doomed transactions stay open.
 func (t *Transactions) Tick() {
 	for _, c := range t.stillOpen() {
-		if time.Since(t.doomedSince[c.ID]) > maxDoomedTime {
+		if doomedAt := t.open[c.ID]; !doomedAt.IsZero() && time.Since(doomedAt) > maxDoomedTime {
 			c.close(cgo.Detached)
 		}
 	}

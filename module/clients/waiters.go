@@ -2,9 +2,11 @@ package clients
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"kvolve/cgo"
+	"kvolve/module/catalog"
 	"kvolve/module/engine"
 )
 
@@ -29,7 +31,37 @@ func NewWaiters(e *engine.Engine, list []Client) *Waiters {
 // AfterInstall must be called inside the command that installed an update.
 func (w *Waiters) AfterInstall(ctx cgo.Context, list []Client) {
 	w.breakWatches(ctx)
+	if epochs := w.engine.Catalog().Epochs; epochs[len(epochs)-1].Open {
+		w.turnAway(ctx, list, epochs[len(epochs)-1])
+	}
 	w.ServeBlocked(ctx, list)
+}
+
+// turnAway times out the commands that may be blocked on a window's old names. They
+// would get the new format or nothing, and their clients send them again.
+func (w *Waiters) turnAway(ctx cgo.Context, list []Client, window *catalog.Epoch) {
+	names, knownSince := w.recentlyBlockedOn()
+	concerned := slices.ContainsFunc(names, func(name string) bool {
+		return slices.ContainsFunc(window.Rules, func(rule *catalog.Rule) bool { return strings.HasPrefix(name, rule.Prefix) })
+	})
+	for _, c := range list {
+		if c.waitsNatively() && (concerned || c.mayPredate(knownSince)) {
+			c.unblock(ctx)
+		}
+	}
+}
+
+func (w *Waiters) recentlyBlockedOn() (names []string, knownSince time.Time) {
+	names, knownSince = cgo.RecentlyBlockedOn()
+	if w.knownSince.After(knownSince) {
+		knownSince = w.knownSince
+	}
+	return names, knownSince
+}
+
+// mayPredate allows for the server's rounding of idle times to seconds.
+func (c Client) mayPredate(moment time.Time) bool {
+	return time.Now().Add(-c.idle - 2*time.Second).Before(moment)
 }
 
 // Retry has Tick try the failed keys of blocked commands again.
@@ -91,15 +123,11 @@ func (w *Waiters) ServeBlocked(ctx cgo.Context, list []Client) {
 	if !ctx.Flags().Any(cgo.Primary) || !slices.ContainsFunc(list, Client.waitsForKey) {
 		return
 	}
-	names, knownSince := cgo.RecentlyBlockedOn()
-	if w.knownSince.After(knownSince) {
-		knownSince = w.knownSince
-	}
+	names, knownSince := w.recentlyBlockedOn()
 	var failed bool
 	w.eachName(ctx, names, func(k *engine.Keyspace, name string) { failed = k.Resolve(name) != nil || failed })
 	for _, c := range list {
-		// The server rounds idle times to seconds.
-		unknown := time.Now().Add(-c.idle - 2*time.Second).Before(knownSince)
+		unknown := c.mayPredate(knownSince)
 		pushes := c.Command == "blmove" || c.Command == "brpoplpush"
 		if c.waitsForKey() && (pushes && (failed || unknown) || unknown && w.engine.Settings().SweepPercent == 0) {
 			c.unblock(ctx)

@@ -5,13 +5,17 @@ import (
 	"strings"
 
 	"kvolve/cgo"
+	"kvolve/transformers/values"
 )
 
 // Command is one of the server's commands or subcommands.
 type Command struct {
 	Row
 	// Name is as COMMAND gives it, such as get or config|set.
-	Name        string
+	Name string
+	// Kind is the type of the keys that it is for, if it is Typed.
+	Kind        values.Kind
+	Typed       bool
 	arity       int
 	keys        cgo.KeyLayout
 	specs       []keySpec
@@ -34,12 +38,13 @@ func (c *Command) hasKeys() bool { return c.keys.First > 0 || c.keys.Movable }
 
 // parse reads one entry of COMMAND, and returns nil for an unknown command's.
 func (t *Table) parse(reply cgo.Reply) *Command {
-	const name, arity, flags, first, last, step, keySpecs, subcommands = 0, 1, 2, 3, 4, 5, 8, 9
+	const name, arity, flags, first, last, step, categories, keySpecs, subcommands = 0, 1, 2, 3, 4, 5, 6, 8, 9
 	entry, _ := reply.(cgo.Array)
 	if len(entry) <= subcommands {
 		return nil
 	}
 	c := &Command{Name: strings.ToLower(cgo.Text(entry[name])), arity: cgo.Number(entry[arity]), flags: cgo.Texts(entry[flags])}
+	c.Kind, c.Typed = c.kindBy(cgo.Texts(entry[categories]))
 	specs, _ := entry[keySpecs].(cgo.Array)
 	for _, reply := range specs {
 		if spec := parseKeySpec(reply); !spec.routesOnly() {
@@ -63,6 +68,22 @@ func (t *Table) parse(reply cgo.Reply) *Command {
 		c.Role = cgo.UnknownRole
 	}
 	return c
+}
+
+var kindOfCategory = map[string]values.Kind{
+	"@string": values.KindString, "@bitmap": values.KindString, "@hyperloglog": values.KindString, "@hash": values.KindHash,
+	"@list": values.KindList, "@set": values.KindSet, "@sortedset": values.KindZSet, "@geo": values.KindZSet, "@stream": values.KindOther,
+}
+
+func (c *Command) kindBy(categories []string) (kind values.Kind, typed bool) {
+	if c.Is("module") {
+		return values.KindOther, true
+	}
+	categories = slices.DeleteFunc(categories, func(category string) bool { _, known := kindOfCategory[category]; return !known })
+	if len(categories) != 1 {
+		return values.KindOther, false
+	}
+	return kindOfCategory[categories[0]], true
 }
 
 func (c *Command) addSubcommand(sub *Command) {

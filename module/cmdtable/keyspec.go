@@ -56,7 +56,7 @@ func (s keySpec) start(args []string) (first int, understood bool) {
 	return 0, true
 }
 
-// positions is not sure where the spec is of an unknown kind, is incomplete, or does not fit the arguments.
+// positions is not sure where the spec is of an unknown kind, is incomplete, or finds no count.
 func (s keySpec) positions(args []string) (positions []int, sure bool) {
 	first, understood := s.start(args)
 	if first == 0 || !understood {
@@ -80,10 +80,11 @@ func (s keySpec) positions(args []string) (positions []int, sure bool) {
 	default:
 		return nil, false
 	}
-	if last >= len(args) || slices.Contains(s.flags, "incomplete") {
+	if slices.Contains(s.flags, "incomplete") {
 		return nil, false
 	}
-	return span(first, last, s.step), true
+	// The server refuses a command that is cut short.
+	return span(first, min(last, len(args)-1), s.step), true
 }
 
 func span(first, last, step int) (positions []int) {

@@ -1,7 +1,11 @@
 package cmdtable
 
 import (
+	"math"
 	"slices"
+	"strconv"
+	"strings"
+	"time"
 
 	"kvolve/cgo"
 	"kvolve/cgo/dialect"
@@ -25,13 +29,35 @@ type Row struct {
 	Destination func(args []string) string
 	// RepliesByStream means that its reply is keyed by the names of its keys.
 	RepliesByStream bool
+	// RepliesWithKey means that its reply begins with the name of the key that it took from.
+	RepliesWithKey bool
+	// TimeoutAt is where a blocking command has its timeout in seconds, counted from the end if negative.
+	TimeoutAt int
+	// Interest is what a command for keys of any type wants of them.
+	Interest Interest
 	// NeedsTypeCheck means that a stand-in must see for itself that the key is a string.
 	NeedsTypeCheck bool
 	// BySlot means that it scans a cluster, with a cursor that names a slot.
 	BySlot bool
 	// Called means that KVolve runs it by its usual name.
 	Called bool
+
+	layouts layouts
 }
+
+// Interest is what a command for keys of any type wants of them.
+type Interest int
+
+// The interests.
+const (
+	InValues Interest = iota
+	// InName is for a command that works on a key whatever it holds.
+	InName
+	// InExistence is for one whose answer depends on whether the key is there, or on its type.
+	InExistence
+	// InCarrying is for one that gives its second key the value of its first.
+	InCarrying
+)
 
 // Action is what a subcommand does.
 type Action int
@@ -57,25 +83,37 @@ const (
 )
 
 func rowsFor(server dialect.Dialect) map[string]Row {
-	called, script := Row{Called: true}, Row{RunsScript: true}
+	called, script, existence := Row{Called: true}, Row{RunsScript: true}, Row{Interest: InExistence}
+	blockingPop := Row{RepliesWithKey: true, TimeoutAt: -1}
 	crossing, renaming := roleIf(server.EventsSwitchDatabase, cgo.CrossingRole), roleIf(server.RenameRemovesFirst, cgo.RenameRole)
-	return map[string]Row{
+	rows := map[string]Row{
 		"set":    {Overwrite: Set, BareArity: 3},
 		"setex":  {Overwrite: Set},
 		"psetex": {Overwrite: Set},
 		"mset":   {Overwrite: Set},
-		"del":    {Overwrite: Delete},
-		"unlink": {Overwrite: Delete},
+		"del":    {Overwrite: Delete, Interest: InName},
+		"unlink": {Overwrite: Delete, Interest: InName},
 
-		"getdel":   {NeedsTypeCheck: server.LosesWrongTypeReply},
-		"getset":   {NeedsTypeCheck: server.LosesWrongTypeReply},
-		"xread":    {RepliesByStream: true},
-		"rename":   {Role: renaming, Called: true},
-		"renamenx": {Role: renaming},
-		"move":     {Role: crossing, Destination: func(args []string) string { return args[2] }},
-		"copy":     {Role: crossing, Destination: func(args []string) string { return lastOption(args[3:], "db") }, Called: true},
-		"sort":     {Role: cgo.SortRole},
-		"sort_ro":  {Role: cgo.SortRole},
+		"getdel":     {NeedsTypeCheck: server.LosesWrongTypeReply},
+		"getset":     {NeedsTypeCheck: server.LosesWrongTypeReply},
+		"xread":      {RepliesByStream: true},
+		"xreadgroup": {RepliesByStream: true},
+		"rename":     {Role: renaming, Interest: InCarrying, Called: true},
+		"renamenx":   {Role: renaming, Interest: InCarrying},
+		"move":       {Role: crossing, Interest: InName, Destination: func(args []string) string { return args[2] }},
+		"copy":       {Role: crossing, Interest: InCarrying, Destination: func(args []string) string { return lastOption(args[3:], "db") }, Called: true},
+		"sort":       {Role: cgo.SortRole},
+		"sort_ro":    {Role: cgo.SortRole},
+
+		"blpop": blockingPop, "brpop": blockingPop, "bzpopmin": blockingPop, "bzpopmax": blockingPop,
+		"lmpop": {RepliesWithKey: true}, "blmpop": {RepliesWithKey: true, TimeoutAt: 1}, "blmove": {TimeoutAt: -1},
+		"zmpop": {RepliesWithKey: true}, "bzmpop": {RepliesWithKey: true, TimeoutAt: 1}, "brpoplpush": {TimeoutAt: -1},
+
+		"type": {Interest: InExistence, Called: true}, "exists": {Interest: InExistence, Called: true}, "touch": existence,
+		"expire": existence, "pexpire": existence, "expireat": existence, "pexpireat": existence, "persist": existence,
+		"ttl": existence, "pttl": existence, "expiretime": existence, "pexpiretime": existence,
+		"object|encoding": {Interest: InName}, "object|refcount": {Interest: InName}, "object|idletime": {Interest: InName},
+		"object|freq": {Interest: InName}, "memory|usage": {Interest: InName},
 
 		"scan":        {Role: cgo.ScanRole},
 		"clusterscan": {Role: cgo.ScanRole, BySlot: true},
@@ -92,6 +130,8 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 
 		"client": {Role: cgo.ClientRole, Called: true},
 		"hello":  {Role: cgo.HelloRole, Called: true},
+		"auth":   {Role: cgo.AuthRole, Called: true},
+		"reset":  {Role: cgo.ResetRole},
 		"config": {Role: cgo.ConfigRole},
 
 		"client|setname":        {Action: SetsName},
@@ -105,12 +145,20 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 		"migrate":        {Role: cgo.ExportRole},
 		"restore-asking": {Role: cgo.ImportRole, Called: true},
 
-		"command": called, "acl": called, "auth": called, "type": called, "exists": called,
-		"get": called, "hget": called, "lrange": called, "smembers": called, "zrange": called,
+		"command": called, "acl": called, "get": called, "hget": called, "lrange": called, "smembers": called, "zrange": called,
 		"hpexpireat": {Called: server.FieldsExpire}, "hpexpiretime": {Called: server.FieldsExpire},
 		"ping": {Called: server.EventsSwitchDatabase},
 	}
+	for name, layouts := range elementRows() {
+		row := rows[name]
+		row.layouts = layouts
+		rows[name] = row
+	}
+	return rows
 }
+
+// calledInWindows are the other commands that KVolve runs, for the old view of a rolling update.
+var calledInWindows = strings.Fields("set del dump restore touch pexpire pexpireat persist hset hmget llen lpos lset scard sismember srandmember srem zcard zscore xinfo")
 
 func roleIf(needed bool, role cgo.Role) cgo.Role {
 	if needed {
@@ -146,5 +194,18 @@ func (r Request) DestinationArg() string {
 	return r.Destination(r.Args)
 }
 
-// NeedsOwnClient marks the commands that a stand-in cannot run for a client.
+// Timeout returns how long the command waits for its keys, where 0 is for ever.
+func (r Request) Timeout() (timeout time.Duration, blocks bool) {
+	text, unit := "", time.Second
+	if r.TimeoutAt != 0 {
+		text = r.Args[(r.TimeoutAt+len(r.Args))%len(r.Args)]
+	} else if r.RepliesByStream && len(r.Positions) > 0 {
+		text, unit = lastOption(r.Args[:r.Positions[0]], "block"), time.Millisecond
+	}
+	amount, err := strconv.ParseFloat(text, 64)
+	const longest = float64(math.MaxInt64/time.Millisecond) / 2
+	return time.Duration(min(math.Ceil(amount*float64(unit/time.Millisecond)), longest)) * time.Millisecond, err == nil
+}
+
+// NeedsOwnClient marks the commands that a stand-in does not run, unless it is a script in a window.
 func (c *Command) NeedsOwnClient() bool { return c.Role == cgo.WatchRole || c.RunsScript }

@@ -39,7 +39,7 @@ func Read(ctx cgo.Context) (*Table, error) {
 		if c.RunsScript && !cgo.InCluster() {
 			keys = cgo.KeyLayout{}
 		}
-		cgo.DescribeCommand(c.Name, keys, c.Role, c.RunsScript || c.Role == cgo.TransactionRole)
+		cgo.DescribeCommand(c.Name, keys, c.Role, c.RunsScript)
 	}
 	return t, nil
 }
@@ -65,12 +65,19 @@ func (t *Table) checkNames(ctx cgo.Context) error {
 		}
 	}
 	for name, c := range t.commands {
-		if c.Role != cgo.PlainRole && c.Role != cgo.UnknownRole {
+		if c.Role != cgo.PlainRole && c.Role != cgo.UnknownRole && c.Role != cgo.ResetRole {
 			needed = append(needed, name)
 		}
 	}
 	// COMMAND comes first, since without it all seem to be missing.
-	for _, name := range append([]string{"command"}, needed...) {
+	return t.require(ctx, append([]string{"command"}, needed...))
+}
+
+// CheckWindows returns why this server cannot serve a rolling update, or nil.
+func (t *Table) CheckWindows(ctx cgo.Context) error { return t.require(ctx, calledInWindows) }
+
+func (t *Table) require(ctx cgo.Context, names []string) error {
+	for _, name := range names {
 		if c := t.ask(ctx, name); c == nil || c.Name != name {
 			return fmt.Errorf("it needs the command %s under that name, but rename-command has changed it; use ACLs instead", strings.ToUpper(name))
 		}

@@ -8,6 +8,7 @@ import (
 	"kvolve/module/catalog"
 	"kvolve/module/clients"
 	"kvolve/module/engine"
+	"kvolve/module/intercept"
 	"kvolve/module/record"
 	"kvolve/module/reshard"
 	"kvolve/module/sweep"
@@ -16,9 +17,14 @@ import (
 
 // Handlers holds what the commands work on.
 type Handlers struct {
-	Engine *engine.Engine
-	Sweep  *sweep.Sweep
-	Gate   *clients.Gate
+	Engine      *engine.Engine
+	Sweep       *sweep.Sweep
+	Gate        *clients.Gate
+	Interceptor *intercept.Interceptor
+	// Wake must have Tick called soon.
+	Wake func()
+
+	waiting *waitingInstall
 }
 
 func token(name string) cgo.Arg {
@@ -26,15 +32,16 @@ func token(name string) cgo.Arg {
 }
 
 // Commands returns the commands, to be registered.
-func (h Handlers) Commands() []cgo.Command {
+func (h *Handlers) Commands() []cgo.Command {
 	const adminFlags, adminCategories = "admin write deny-script", "admin write dangerous slow"
 	const internalFlags = "no-monitor no-slowlog allow-loading allow-stale"
 	const everyShard = "request_policy:all_shards response_policy:all_succeeded"
+	declaration := cgo.Arg{Name: "declaration", Type: cgo.BlockArg, Flags: cgo.Multiple, Children: []cgo.Arg{{Name: "prefix"}, {Name: "version"}}}
 	return []cgo.Command{{
 		Name: "kvolve.connect", Handler: h.connect, Arity: -3,
 		Flags: "fast deny-script allow-loading allow-stale", Categories: "fast connection",
 		Summary: "Declares the version that this connection expects of each prefix.", Complexity: "O(N) in the number of prefixes",
-		Args: []cgo.Arg{{Name: "declaration", Type: cgo.BlockArg, Flags: cgo.Multiple, Children: []cgo.Arg{{Name: "prefix"}, {Name: "version"}}}},
+		Args: []cgo.Arg{declaration},
 	}, {
 		Name: "kvolve.update", Handler: h.update, Arity: -2, Flags: adminFlags, Categories: adminCategories, Tips: everyShard,
 		Summary: "Installs, mends or rolls back the updates of a spec.", Complexity: "O(N) in the number of connections, whatever the number of keys",
@@ -42,6 +49,18 @@ func (h Handlers) Commands() []cgo.Command {
 			{Name: "spec"}, token("DRYRUN"), token("EXPLAIN"), token("REPLACE"), token("DOWN"),
 			{Name: "plugin", Token: "PLUGIN", Type: cgo.BlockArg, Flags: cgo.Optional | cgo.Multiple | cgo.MultipleToken, Children: []cgo.Arg{{Name: "file"}, {Name: "bytes"}}},
 		},
+	}, {
+		Name: "kvolve.complete", Handler: h.complete, Arity: -2, Flags: adminFlags, Categories: adminCategories, Tips: everyShard,
+		Summary: "Ends the window of a rolling update.", Complexity: "O(N) in the number of connections",
+		Args: []cgo.Arg{{Name: "prefix"}, token("FORCE"), token("DRYRUN")},
+	}, {
+		Name: "kvolve.bind", Handler: h.bind, Arity: -4, Flags: adminFlags, Categories: adminCategories, Tips: everyShard,
+		Summary: "Declares versions for every connection of an ACL user.", Complexity: "O(N) in the number of connections",
+		Args: []cgo.Arg{{Name: "user"}, declaration},
+	}, {
+		Name: "kvolve.unbind", Handler: h.unbind, Arity: 2, Flags: adminFlags, Categories: adminCategories, Tips: everyShard,
+		Summary: "Forgets what an ACL user declares.", Complexity: "O(N) in the number of connections",
+		Args: []cgo.Arg{{Name: "user"}},
 	}, {
 		Name: "kvolve.status", Handler: h.status, Arity: -1, Flags: "allow-stale", Categories: "slow", Tips: "nondeterministic_output",
 		Summary: "Shows each prefix's version, progress and history.", Complexity: "O(N) in the number of updates and connections",
@@ -69,7 +88,7 @@ func errorf(format string, args ...any) cgo.Error {
 	return cgo.Error("ERR " + text.Line(fmt.Sprintf(format, args...)))
 }
 
-func (h Handlers) connect(call cgo.Call) cgo.Reply {
+func (h *Handlers) connect(call cgo.Call) cgo.Reply {
 	if len(call.Args)%2 == 0 {
 		return errorf("wrong number of arguments for 'kvolve.connect' command")
 	}
@@ -81,14 +100,14 @@ func (h Handlers) connect(call cgo.Call) cgo.Reply {
 		return errorf("%v", err)
 	}
 	if refusal := h.Gate.Admit(declaration); refusal != nil {
-		h.Gate.Refuse(call)
+		h.Gate.Refuse(call, refusal)
 		return cgo.Error(refusal.Error())
 	}
 	h.Gate.Remember(call.ClientID(), declaration)
 	return cgo.OK
 }
 
-func (h Handlers) reset(call cgo.Call) cgo.Reply {
+func (h *Handlers) reset(call cgo.Call) cgo.Reply {
 	if refusal := refuseAdministration(call); refusal != nil {
 		return refusal
 	}
@@ -96,7 +115,10 @@ func (h Handlers) reset(call cgo.Call) cgo.Reply {
 	if current.Pending() {
 		return errorf("the update of %s is still pending; let it finish, or roll it back", current.PendingRules[0])
 	}
-	if current.Epoch() > 0 {
+	if len(current.Windows) > 0 {
+		return errorf("the window of the update of %s is still open; complete it, or roll it back", current.Windows[0])
+	}
+	if !current.Empty() {
 		if err := reshard.InstallRefusal(); err != nil {
 			return cgo.Error("TRYAGAIN " + err.Error())
 		}
@@ -106,7 +128,7 @@ func (h Handlers) reset(call cgo.Call) cgo.Reply {
 	return cgo.OK
 }
 
-func (h Handlers) apply(call cgo.Call) cgo.Reply {
+func (h *Handlers) apply(call cgo.Call) cgo.Reply {
 	if !call.Replayed() {
 		return errorf("KVOLVE.APPLY is internal to KVolve")
 	}
@@ -132,7 +154,7 @@ func refuseAdministration(call cgo.Call) cgo.Reply {
 	}
 	user := call.Caller()
 	for db := 0; db < cgo.DatabaseCount() && user.Listed(); db++ {
-		if !user.MayRunIn(db, call.Args[:min(2, len(call.Args))]...) {
+		if !user.MayRunIn(db, call.Args[:min(4, len(call.Args))]...) {
 			return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to use database %d, and versions hold for all of them", db))
 		}
 	}

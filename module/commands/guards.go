@@ -20,13 +20,11 @@ func lostAdminCategory(user cgo.User) bool {
 }
 
 // refusePrefixes keeps an update from changing keys that its user could not.
-func refusePrefixes(user cgo.User, spec *specfile.Spec) cgo.Reply {
-	for _, update := range spec.Updates {
-		for _, prefix := range []string{update.Prefix, update.Target()} {
-			// Only a pattern that covers the whole prefix lets a random name through.
-			if !user.MayChange(prefix + rand.Text()) {
-				return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to change every key under %s", text.Quote(prefix)))
-			}
+func refusePrefixes(user cgo.User, prefixes ...string) cgo.Reply {
+	for _, prefix := range prefixes {
+		// Only a pattern that covers the whole prefix lets a random name through.
+		if !user.MayChange(prefix + rand.Text()) {
+			return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to change every key under %s", text.Quote(prefix)))
 		}
 	}
 	return nil

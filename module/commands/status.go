@@ -2,9 +2,11 @@ package commands
 
 import (
 	"encoding/hex"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
@@ -41,13 +43,14 @@ func (f fields) reply() cgo.Reply { return cgo.Map(f) }
 
 // report is what all prefixes of one KVOLVE.STATUS share.
 type report struct {
-	Handlers
+	*Handlers
 	progress    sweep.Progress
 	waiting     string
+	list        []clients.Client
 	connections map[string]uint64
 }
 
-func (h Handlers) status(call cgo.Call) cgo.Reply {
+func (h *Handlers) status(call cgo.Call) cgo.Reply {
 	if len(call.Args) > 2 {
 		return errorf("wrong number of arguments for 'kvolve.status' command")
 	}
@@ -55,7 +58,9 @@ func (h Handlers) status(call cgo.Call) cgo.Reply {
 	if len(prefixes) == 0 {
 		prefixes = h.Engine.Catalog().Prefixes()
 	}
-	r := report{h, h.Sweep.Progress(call.Context), h.Sweep.Waiting(call.Context), h.countConnections(call.Context)}
+	h.Interceptor.CollectUses()
+	list := clients.List(call.Context)
+	r := report{h, h.Sweep.Progress(call.Context), h.Sweep.Waiting(call.Context), list, h.countConnections(list)}
 	reply := cgo.Array{}
 	for _, prefix := range prefixes {
 		reply = append(reply, r.describePrefix(prefix))
@@ -63,20 +68,49 @@ func (h Handlers) status(call cgo.Call) cgo.Reply {
 	return reply
 }
 
-func (h Handlers) countConnections(ctx cgo.Context) map[string]uint64 {
+func (h *Handlers) countConnections(list []clients.Client) map[string]uint64 {
 	counts := map[string]uint64{}
-	for _, c := range clients.List(ctx) {
-		declarations := h.Gate.Declarations(c)
-		for prefix := range declarations[0] {
+	for _, c := range list {
+		for prefix := range h.Gate.Effective(c) {
 			counts[prefix]++
-		}
-		for prefix := range declarations[1] {
-			if _, counted := declarations[0][prefix]; !counted {
-				counts[prefix]++
-			}
 		}
 	}
 	return counts
+}
+
+func (f fields) idle(key string, usedAt time.Time) fields {
+	if usedAt.IsZero() {
+		return f.add(key, cgo.Null{})
+	}
+	return f.number(key, uint64(max(time.Since(usedAt).Milliseconds(), 0)))
+}
+
+// describeWindow prefers the rule that leads to the prefix, since in a swap another leads away from it.
+func (r report) describeWindow(prefix string) cgo.Reply {
+	windows := r.Engine.Catalog().Windows
+	at := slices.IndexFunc(windows, func(rule *catalog.Rule) bool { return rule.Target == prefix })
+	if at < 0 {
+		at = slices.IndexFunc(windows, func(rule *catalog.Rule) bool { return rule.Prefix == prefix })
+	}
+	if at < 0 {
+		return cgo.Null{}
+	}
+	rule := windows[at]
+	use := r.Gate.Use(rule, r.list)
+	return fields{}.text("old_prefix", rule.Prefix).text("old_version", rule.From).number("old_connections", uint64(len(use.Old))).
+		number("undeclared_connections", uint64(len(use.Undeclared))).idle("old_idle_ms", use.OldUsedAt).
+		text("new_prefix", rule.Target).text("new_version", rule.To).number("new_connections", uint64(len(use.New))).
+		idle("new_idle_ms", use.NewUsedAt).reply()
+}
+
+func (r report) boundUsers(prefix string) cgo.Reply {
+	bindings, bound := r.Engine.Catalog().Bindings, fields{}
+	for _, user := range slices.Sorted(maps.Keys(bindings)) {
+		if version, declared := bindings[user][prefix]; declared {
+			bound = bound.text(user, version)
+		}
+	}
+	return bound.reply()
 }
 
 func (r report) state(rules ...*catalog.Rule) string {
@@ -109,16 +143,13 @@ func (r report) describePrefix(prefix string) cgo.Reply {
 	if state != "done" && !r.progress.Complete {
 		percent = 100 * scanned / total
 	}
-	var accepts []string
-	if !version.Retired {
-		accepts = append(slices.Clone(version.Older), version.Label)
-	}
 	return fields{}.text("prefix", prefix).text("version", version.Label).text("state", state).
-		textIf(version.Retired, "successor", version.Successor).add("accepts", cgo.Bulks(accepts)).
+		textIf(version.Retired, "successor", version.Successor).add("accepts", cgo.Bulks(r.Engine.Catalog().Accepted(prefix))).
 		number("migrated", migrated).number("failed", r.Engine.FailedFor(rules...)).
 		number("progress", percent).number("scanned", scanned).number("total", total).
 		textIf(state != "done" && r.waiting != "", "waiting", r.waiting).
-		number("connections", r.connections[prefix]).add("history", history).reply()
+		number("connections", r.connections[prefix]).add("history", history).
+		add("window", r.describeWindow(prefix)).add("bound", r.boundUsers(prefix)).reply()
 }
 
 func (r report) describeRule(rule *catalog.Rule) cgo.Reply {
@@ -134,7 +165,7 @@ func (r report) describeRule(rule *catalog.Rule) cgo.Reply {
 		text("fingerprint", hex.EncodeToString(rule.Fingerprint[:])).reply()
 }
 
-func (h Handlers) failures(call cgo.Call) cgo.Reply {
+func (h *Handlers) failures(call cgo.Call) cgo.Reply {
 	count := 100
 	if options := call.Args[1:]; len(options) > 0 {
 		if len(options) != 2 || !strings.EqualFold(options[0], "count") {
@@ -155,7 +186,7 @@ func (h Handlers) failures(call cgo.Call) cgo.Reply {
 }
 
 // Info returns the fields of INFO kvolve.
-func (h Handlers) Info() []cgo.InfoField {
+func (h *Handlers) Info() []cgo.InfoField {
 	current, tags := h.Engine.Catalog(), cgo.CountTags()
 	var pluginBytes, untested uint64
 	if cgo.Server.Untested != "" {
@@ -173,5 +204,8 @@ func (h Handlers) Info() []cgo.InfoField {
 		{Name: "plugin_bytes", Value: pluginBytes},
 		{Name: "epoch", Value: uint64(current.Epoch())},
 		{Name: "untested_server", Value: untested},
+		{Name: "open_windows", Value: uint64(len(current.Windows))},
+		{Name: "old_view_commands", Value: h.Interceptor.OldCommands},
+		{Name: "refused_declarations", Value: h.Gate.Refusals},
 	}
 }

@@ -56,7 +56,7 @@ func parseUpdate(args []string) (options updateOptions, err error) {
 	return options, nil
 }
 
-func (h Handlers) update(call cgo.Call) cgo.Reply {
+func (h *Handlers) update(call cgo.Call) cgo.Reply {
 	if refusal := refuseAdministration(call); refusal != nil {
 		return refusal
 	}
@@ -64,8 +64,10 @@ func (h Handlers) update(call cgo.Call) cgo.Reply {
 	if err != nil {
 		return errorf("%v", err)
 	}
-	if refusal := refusePrefixes(call.Caller(), options.Spec); refusal != nil {
-		return refusal
+	for _, update := range options.Spec.Updates {
+		if refusal := refusePrefixes(call.Caller(), update.Prefix, update.Target()); refusal != nil {
+			return refusal
+		}
 	}
 	current := h.Engine.Catalog()
 	next, err := current.Apply(options.Request)
@@ -81,16 +83,18 @@ func (h Handlers) update(call cgo.Call) cgo.Reply {
 		return h.explain(call, next)
 	case options.dryRun || next == current:
 		return cgo.OK
+	case options.Spec.Rolling && !options.Down && !options.Replace:
+		return h.installRolling(call, options.Request, next)
 	}
-	return h.publish(call, options.Request, next)
+	return h.publish(call.Context, options.Request, next)
 }
 
-func (h Handlers) publish(call cgo.Call, request catalog.Request, next *catalog.Catalog) cgo.Reply {
+func (h *Handlers) publish(ctx cgo.Context, request catalog.Request, next *catalog.Catalog) cgo.Reply {
 	kind := record.Installed
 	if request.Replace {
 		kind = record.Replaced
 	}
-	if cgo.Server.ResumesUnfiltered && clients.Resuming(call.Context, clients.List(call.Context)) {
+	if cgo.Server.ResumesUnfiltered && clients.Resuming(ctx, clients.List(ctx)) {
 		return cgo.Error("TRYAGAIN other clients' commands are resuming after a pause; send the update again")
 	}
 	for _, update := range request.Spec.Updates {
@@ -99,15 +103,15 @@ func (h Handlers) publish(call cgo.Call, request catalog.Request, next *catalog.
 	if last := next.Epochs[next.Epoch()-1]; kind == record.Installed && last.Undoes != 0 && next.Epochs[last.Undoes-1].Mixed {
 		cgo.Warnf("this rollback also takes keys that were under a new prefix before the update")
 	}
-	h.Engine.Publish(call.Context, kind, next)
+	h.Engine.Publish(ctx, kind, next)
 	if len(cgo.DirtyDatabases()) == 0 {
-		h.Sweep.Settle(call.Context)
+		h.Sweep.Settle(ctx)
 	}
 	return cgo.OK
 }
 
 // action names what turns the current catalog into next.
-func (h Handlers) action(next *catalog.Catalog) string {
+func (h *Handlers) action(next *catalog.Catalog) string {
 	switch current := h.Engine.Catalog(); {
 	case next == current:
 		return "none"
@@ -124,19 +128,21 @@ func actionOf(epoch *catalog.Epoch) string {
 	return "install"
 }
 
-func (h Handlers) explain(call cgo.Call, next *catalog.Catalog) cgo.Reply {
-	refused := h.Gate.Refused(clients.List(call.Context), next)
-	listed := cgo.Array{}
+func (h *Handlers) explain(call cgo.Call, next *catalog.Catalog) cgo.Reply {
+	list := clients.List(call.Context)
+	refused, listed := h.Gate.Refused(list, next), cgo.Array{}
 	if call.Caller().MayRun("client", "list") {
 		for _, c := range refused {
-			listed = append(listed, fields{}.number("id", c.ID).text("addr", c.Addr).text("name", c.Name).reply())
+			listed = append(listed, fields{}.number("id", c.ID).text("addr", c.Addr).text("name", c.Name).text("reason", c.Reason.Error()).reply())
 		}
 	}
-	return fields{}.text("action", h.action(next)).number("closes", uint64(len(refused))).add("connections", listed).reply()
+	others := slices.DeleteFunc(list, func(c clients.Client) bool { return c.ID == call.ClientID() })
+	return fields{}.text("action", h.action(next)).number("closes", uint64(len(refused))).add("connections", listed).
+		number("undeclared", uint64(len(h.Gate.Undeclared(others)))).reply()
 }
 
 // validate does the checks that need plugins, time or the server's keys.
-func (h Handlers) validate(call cgo.Call, request catalog.Request) error {
+func (h *Handlers) validate(call cgo.Call, request catalog.Request) error {
 	plugins := func(file string) (*pluginload.Plugin, error) {
 		if image, sent := request.Plugins[file]; sent {
 			return h.Engine.OpenPlugin(image)
@@ -156,6 +162,11 @@ func (h Handlers) validate(call cgo.Call, request catalog.Request) error {
 	}
 	if request.Down {
 		return nil
+	}
+	if request.Spec.Rolling {
+		if err := h.Interceptor.Table.CheckWindows(call.Context); err != nil {
+			return fmt.Errorf("KVolve cannot serve a rolling update here: %w", err)
+		}
 	}
 	if err := steps.CheckExamples(request.Spec, plugins, h.Engine.Limits()); err != nil || request.Replace {
 		return err

@@ -24,7 +24,7 @@ type Engine struct {
 	OnChange func(cgo.Context, record.Kind)
 
 	catalog   *catalog.Catalog
-	pipelines map[*catalog.Rule]*steps.Pipeline
+	pipelines map[direction]*steps.Pipeline
 	// migrated has the total first, then a count for each rule by its ID.
 	migrated []uint64
 	failures failures
@@ -82,11 +82,10 @@ func (e *Engine) count(rules []int) {
 
 // adopt makes a catalog the current one, here and in C, and returns the record of that.
 func (e *Engine) adopt(kind record.Kind, next *catalog.Catalog) (encoded []byte) {
-	e.catalog, e.pipelines = next, map[*catalog.Rule]*steps.Pipeline{}
+	e.catalog, e.pipelines = next, map[direction]*steps.Pipeline{}
 	e.migrated = cgo.Counters(1 + len(next.Rules))
-	head := record.Start(kind)
-	encoded = next.Append(head)
-	cgo.SaveCatalog(encoded[len(head):])
+	encoded, body := record.OfCatalog(kind, next)
+	cgo.SaveCatalog(body)
 	cgo.ClearPrefixes()
 	for _, rule := range next.PendingRules {
 		cgo.AddPrefix(rule.Prefix, rule.Epoch.Number)
@@ -99,7 +98,7 @@ func (e *Engine) adopt(kind record.Kind, next *catalog.Catalog) (encoded []byte)
 
 func (e *Engine) change(kind record.Kind, next *catalog.Catalog) (encoded []byte) {
 	encoded = e.adopt(kind, next)
-	if kind != record.Settled || !next.Pending() {
+	if kind != record.Settled && kind != record.Revised || !next.Pending() {
 		e.failures.clear()
 	}
 	switch {

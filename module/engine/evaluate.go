@@ -53,7 +53,24 @@ func (s *staleKey) conclude() {
 	}
 }
 
+// tooLargeError is for a value that is over kvolve.max-value-bytes.
+type tooLargeError int64
+
+func (limit tooLargeError) Error() string {
+	return fmt.Sprintf("its value is larger than kvolve.max-value-bytes (%d)", int64(limit))
+}
+
 func (k *Keyspace) read(key *staleKey) {
+	err := k.readValue(key)
+	if _, tooLarge := errors.AsType[tooLargeError](err); tooLarge {
+		reader := slices.IndexFunc(key.path.Hops, func(hop catalog.Hop) bool { return k.engine.pipeline(hop.Rule).ReadsValue(hop.Key, key.kind()) })
+		key.failure = newFailure(key.path, reader, err.Error())
+	} else if err != nil {
+		key.fail(err)
+	}
+}
+
+func (k *Keyspace) readValue(key *staleKey) error {
 	limit := k.engine.settings.MaxValueBytes
 	var fits bool
 	if key.info.Type == cgo.StringType {
@@ -66,12 +83,13 @@ func (k *Keyspace) read(key *staleKey) {
 			key.before = container(key.kind(), items)
 		}
 	}
-	if !fits {
-		reader := slices.IndexFunc(key.path.Hops, func(hop catalog.Hop) bool { return k.engine.pipeline(hop.Rule).ReadsValue(hop.Key, key.kind()) })
-		key.failure = newFailure(key.path, reader, fmt.Sprintf("its value is larger than kvolve.max-value-bytes (%d)", limit))
-	} else if key.info.MayExpireFields && cgo.Server.FieldsExpire {
-		k.readFieldExpiry(key)
+	switch {
+	case !fits:
+		return tooLargeError(limit)
+	case key.info.MayExpireFields && cgo.Server.FieldsExpire:
+		return k.readFieldExpiry(key)
 	}
+	return nil
 }
 
 // container orders sets and sorted sets, so that a step gets the same value on every node.
@@ -100,7 +118,7 @@ func container(kind values.Kind, items []string) values.Value {
 }
 
 // readFieldExpiry also leaves out the fields that have expired.
-func (k *Keyspace) readFieldExpiry(key *staleKey) {
+func (k *Keyspace) readFieldExpiry(key *staleKey) error {
 	const gone = -2
 	hash := key.before.(values.Hash)
 	args := []string{"hpexpiretime", key.name, "fields", strconv.Itoa(len(hash))}
@@ -113,8 +131,7 @@ func (k *Keyspace) readFieldExpiry(key *staleKey) {
 		reply := k.db.Run(cgo.Local, args...)
 		k.db.RestoreInfo(key.name, key.info)
 		if err := cgo.Failure(reply); err != nil {
-			key.fail(err)
-			return
+			return err
 		}
 		times, _ := reply.(cgo.Array)
 		for i, reply := range times {
@@ -128,6 +145,7 @@ func (k *Keyspace) readFieldExpiry(key *staleKey) {
 		}
 	}
 	key.before, key.job.Dropped = live, len(live) == 0
+	return nil
 }
 
 // fail records that the server refused a command of ours.

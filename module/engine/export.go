@@ -49,7 +49,8 @@ func (k *Keyspace) RunExport(names []string, run func() cgo.Reply) cgo.Reply {
 	}
 	if mixed != nil {
 		k.engine.markMixed(mixed)
-		k.DB().Replicate(k.engine.catalog.Append(record.Start(record.Settled)))
+		revised, _ := record.OfCatalog(record.Settled, k.engine.catalog)
+		k.DB().Replicate(revised)
 	}
 	return reply
 }

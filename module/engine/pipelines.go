@@ -2,6 +2,7 @@ package engine
 
 import (
 	"errors"
+	"slices"
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
@@ -21,29 +22,47 @@ func (e *Engine) OpenPlugin(image []byte) (*pluginload.Plugin, error) {
 	return pluginload.Open(image)
 }
 
-// pipeline compiles a rule's steps on first use, so that replaying a long AOF
-// loads no plugin. A step that no longer loads fails only the keys that it takes.
+type direction struct {
+	rule *catalog.Rule
+	down bool
+}
+
 func (e *Engine) pipeline(rule *catalog.Rule) *steps.Pipeline {
-	pipeline := e.pipelines[rule]
+	return e.compile(direction{rule, false})
+}
+
+// Pipelines returns the steps of a rule whose window is open.
+func (e *Engine) Pipelines(rule *catalog.Rule) (up, down *steps.Pipeline) {
+	return e.pipeline(rule), e.compile(direction{rule, true})
+}
+
+// compile does so on first use, so that replaying a long AOF loads no plugin.
+// A step that no longer loads fails only the keys that it takes.
+func (e *Engine) compile(way direction) *steps.Pipeline {
+	pipeline := e.pipelines[way]
 	if pipeline != nil {
 		return pipeline
 	}
-	pipeline, err := steps.CompileLeniently(rule.Steps, func(file string) (*pluginload.Plugin, error) {
+	rule, list := way.rule, way.rule.Steps
+	if way.down {
+		list = rule.Down
+	}
+	pipeline, err := steps.CompileLeniently(list, func(file string) (*pluginload.Plugin, error) {
 		return e.OpenPlugin(e.catalog.Plugins[rule.Plugins[file]])
 	})
 	if err != nil {
 		cgo.Warnf("the update of %s cannot run here: %s. No data is lost: the keys that need it answer NOTMIGRATED "+
 			"until the primary migrates them, or KVOLVE.UPDATE with REPLACE mends it", rule, text.Line(err.Error()))
 	}
-	e.pipelines[rule] = pipeline
+	e.pipelines[way] = pipeline
 	return pipeline
 }
 
 // LoadPlugins loads the plugins now, so that the log tells at once of any that fails.
 func (e *Engine) LoadPlugins() {
-	for _, rule := range e.catalog.PendingRules {
+	for _, rule := range slices.Concat(e.catalog.PendingRules, e.catalog.Windows) {
 		if len(rule.Plugins) > 0 {
-			e.pipeline(rule)
+			e.Pipelines(rule)
 		}
 	}
 }

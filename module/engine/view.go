@@ -20,8 +20,10 @@ func (k *Keyspace) View() *View { return &View{keyspace: k, substitutes: map[str
 // Close deletes the copies.
 func (v *View) Close() {
 	for _, name := range v.copies {
-		v.keyspace.db.Delete(name)
-		v.keyspace.db.Announce(cgo.Deleted, name)
+		if v.keyspace.Stores(name) {
+			v.keyspace.db.Delete(name)
+			v.keyspace.db.Announce(cgo.Deleted, name)
+		}
 	}
 }
 
@@ -99,8 +101,7 @@ func (v *View) show(name string, key *staleKey) (substitute string, err error) {
 	if move.Value == nil && move.ExpireAt == 0 {
 		return key.name, nil
 	}
-	substitute = k.engine.scratchName(name)
-	v.copies = append(v.copies, substitute)
+	substitute = v.Scratch(name)
 	info := key.info
 	info.ExpireAt = key.job.ExpireAt
 	if move.Value != nil {

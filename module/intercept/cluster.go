@@ -69,6 +69,14 @@ func (x *Interceptor) slotMoveRefusal() error {
 	return nil
 }
 
+// redirected sends to the primary a command that a cluster's replica has not been able to run.
+func (in invocation) redirected(reply cgo.Reply) cgo.Reply {
+	if _, misrouted := reply.(cgo.Misrouted); misrouted && len(in.Positions) > 0 && !in.call.Flags().Any(cgo.Primary) {
+		return movedToPrimary(in.call.Context, in.Args[in.Positions[0]])
+	}
+	return reply
+}
+
 // movedToPrimary answers a read that a cluster's replica cannot make a copy for.
 func movedToPrimary(ctx cgo.Context, name string) cgo.Reply {
 	wanted := cgo.Integer(slot.Of(name))

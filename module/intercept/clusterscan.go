@@ -22,7 +22,7 @@ import (
 var process = rand.Text()[:6]
 
 func (x *Interceptor) scanSlot(in invocation, k *engine.Keyspace) cgo.Reply {
-	s, parts := scanner{lister: newLister(in, k)}, strings.Split(in.Args[1], "-")
+	s, parts := scanner{lister: x.newLister(in, k)}, strings.Split(in.Args[1], "-")
 	cursor, valid := parseCursor(parts[len(parts)-1])
 	if !valid || len(parts) != 3 || !s.parseOptions() {
 		return in.run(k)

@@ -11,7 +11,9 @@ func (r request) concernsConnection() bool {
 	return r.mayDeclare() || r.Role == cgo.ConfigRole || r.Role == cgo.SelectRole || r.Role == cgo.ClusterRole
 }
 
-func (r request) mayDeclare() bool { return r.Role == cgo.ClientRole || r.Role == cgo.HelloRole }
+func (r request) mayDeclare() bool {
+	return r.Role == cgo.ClientRole || r.Role == cgo.HelloRole || r.Role == cgo.AuthRole
+}
 
 // helloOption returns the arguments of one of HELLO's options, or nil.
 func (r request) helloOption(wanted string) (values []string) {
@@ -29,11 +31,19 @@ func (r request) helloOption(wanted string) (values []string) {
 	return values
 }
 
-func (r request) authenticates() bool { return r.helloOption("auth") != nil }
+// credentials returns a user's name and its password, or nil.
+func (r request) credentials() []string {
+	if r.Role == cgo.AuthRole && len(r.Args) == 3 {
+		return r.Args[1:]
+	}
+	return r.helloOption("auth")
+}
 
-// checkCredentials keeps the versions from a client whose HELLO has a wrong password.
+func (r request) authenticates() bool { return r.credentials() != nil }
+
+// checkCredentials keeps the versions from a client that has a wrong password.
 func (in invocation) checkCredentials() cgo.Reply {
-	reply := in.call.Run(cgo.Local, append([]string{"auth"}, in.helloOption("auth")...)...)
+	reply := in.call.Run(cgo.Local, append([]string{"auth"}, in.credentials()...)...)
 	if cgo.Failure(reply) != nil {
 		return reply
 	}
@@ -41,9 +51,15 @@ func (in invocation) checkCredentials() cgo.Reply {
 }
 
 // connectionRefusal returns why the command must not run, or nil.
-func (x *Interceptor) connectionRefusal(r request) error {
-	if name := r.helloOption("setname"); name != nil {
-		return x.Gate.AdmitName(name[0])
+func (x *Interceptor) connectionRefusal(r request, sender uint64) error {
+	name := r.helloOption("setname")
+	if name != nil {
+		if err := x.Gate.AdmitName(name[0]); err != nil {
+			return err
+		}
+	}
+	if r.authenticates() {
+		return x.Gate.AdmitUser(sender, r.credentials()[0], name)
 	}
 	if r.Action == cmdtable.SetsName {
 		return x.Gate.AdmitName(r.Args[2])
@@ -73,12 +89,17 @@ func (x *Interceptor) serveConnection(in invocation) cgo.Reply {
 	if in.beginsSlotMove() {
 		return errMoveInPause
 	}
-	refusal := x.connectionRefusal(in.request)
+	refusal := x.connectionRefusal(in.request, in.call.ClientID())
+	// Redis 7.0 did not tell the filter whose own declaration to look at.
+	if refusal == nil && in.Role == cgo.AuthRole && in.authenticates() && !in.call.Flags().Any(cgo.InScript) {
+		in.call.LogIn(cgo.User(in.credentials()[0]))
+		return cgo.OK
+	}
 	if refusal == nil {
 		return cgo.Error("TRYAGAIN the versions have changed since this command was sent")
 	}
 	if in.mayDeclare() {
-		x.Gate.Refuse(in.call)
+		x.Gate.Refuse(in.call, refusal)
 	}
 	return errorReply(refusal)
 }

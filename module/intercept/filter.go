@@ -26,7 +26,8 @@ type Interceptor struct {
 	Moves        *reshard.Guard
 	// SlotsHidden is called before a command that may take keys out of the sweep's sight.
 	SlotsHidden func()
-	handshakes  map[uint64]int64
+	windows
+	handshakes map[uint64]int64
 }
 
 type request struct{ cmdtable.Request }
@@ -65,7 +66,7 @@ func (x *Interceptor) filter(f *cgo.Filter, r request) []string {
 		if r.hidesSlots() {
 			x.SlotsHidden()
 		}
-		if x.connectionRefusal(r) != nil {
+		if x.connectionRefusal(r, f.ClientID()) != nil {
 			return wrap(f, r, nil)
 		}
 	case r.Role == cgo.CrossingRole && r.DestinationArg() != "" && cgo.DatabaseCount() > 1:
@@ -74,8 +75,19 @@ func (x *Interceptor) filter(f *cgo.Filter, r request) []string {
 		// The server refuses it, or it comes from the primary, which has migrated its keys.
 	case f.CreatingKey():
 		// Some key has yet to get its tag, so none can be told to be stale.
+	default:
+		if args, settled := x.filterWindow(f, r, flags); settled {
+			return args
+		}
+		return x.filterData(f, r, flags)
+	}
+	return nil
+}
+
+func (x *Interceptor) filterData(f *cgo.Filter, r request, flags cgo.Flags) []string {
+	switch {
 	case r.Role == cgo.ScanRole:
-		return x.filterScan(f, r)
+		return x.filterScan(f, r, false)
 	case r.Role == cgo.UnknownRole:
 		if x.Engine.Catalog().Pending() {
 			return wrap(f, r, nil)
@@ -99,34 +111,42 @@ func (x *Interceptor) filter(f *cgo.Filter, r request) []string {
 }
 
 func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) []string {
-	names, cluster := r.KeyNames(), cgo.InCluster()
-	crossSlot := cluster && r.Finding == cmdtable.ByServer && !slot.Same(names...)
-	// The script's last call has fixed the slot in which keys are looked up.
-	pinned := cluster && flags.Any(cgo.InScript)
-	// Its arguments are migrated in case it opens them. What it reads through calls passes the filter again.
-	optional := r.Finding == cmdtable.Undeclared
+	cluster := cgo.InCluster()
 	switch {
-	case len(names) == 0 || !x.Engine.Catalog().Pending() || crossSlot || optional && cluster && !f.FromConnection():
+	case len(r.Positions) == 0 || !x.Engine.Catalog().Pending(), cluster && r.Finding == cmdtable.Undeclared && !f.FromConnection():
 		return nil
-	case pinned:
+	case cluster && r.Finding == cmdtable.ByServer && !slot.Same(r.KeyNames()...):
+		return nil
+	case cluster && flags.Any(cgo.InScript):
+		// The script's last call has fixed the slot in which keys are looked up.
+		return wrap(f, r, r.KeyNames())
+	}
+	names, ready, misrouted := x.makeReady(f, r, flags)
+	if misrouted || !r.NeedsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.Role == cgo.RenameRole && cgo.BesideOtherModules()) {
 		return wrap(f, r, names)
 	}
-	// The sender's rights do not matter here: they can change before the command runs, and a migration shows nothing.
+	return nil
+}
+
+// makeReady migrates a command's keys, and returns the names by which a stand-in would be routed.
+// The sender's rights do not matter here: they can change before the command runs, and a migration shows nothing.
+func (x *Interceptor) makeReady(f *cgo.Filter, r request, flags cgo.Flags) (names []string, ready, misrouted bool) {
+	if names = r.KeyNames(); !x.Engine.Catalog().Pending() {
+		return names, true, false
+	}
 	overwrite, sender := r.Overwrites(), cgo.UserOf(f.ClientID())
 	// Another module may not propagate its call, and with it what a stand-in migrates.
 	if cgo.Server.NamesSender && sender == "" && !flags.Any(cgo.InScript) {
 		overwrite = cmdtable.NoOverwrite
 	}
-	var ready, misrouted bool
 	x.Engine.Work(r.Name, names[0], func(ctx cgo.Context) {
-		if ready = x.prepare(ctx, r, overwrite) || optional; !ready && cluster && flags.Any(cgo.Primary) {
+		// An undeclared key is migrated in case the module opens it. What it reads through calls passes the filter again.
+		ready = x.prepare(ctx, r, overwrite) || r.Finding == cmdtable.Undeclared
+		if !ready && cgo.InCluster() && flags.Any(cgo.Primary) {
 			names, misrouted = x.routingNames(ctx, r, sender)
 		}
 	})
-	if misrouted || !r.NeedsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.Role == cgo.RenameRole && cgo.BesideOtherModules()) {
-		return wrap(f, r, names)
-	}
-	return nil
+	return names, ready, misrouted
 }
 
 // prepare migrates the names in every database, since the filter is not told

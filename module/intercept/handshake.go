@@ -31,9 +31,6 @@ func (x *Interceptor) checksSlotMoves() bool {
 	return cgo.InCluster() && (len(x.handshakes) > 0 || x.digest() != 0)
 }
 
-// VersionsChanged must be called after each change to the catalog.
-func (x *Interceptor) VersionsChanged() { cgo.AttendSlotMoves(x.checksSlotMoves()) }
-
 func (r request) movesToOtherNode() bool { return r.Role == cgo.ExportRole && cgo.InCluster() }
 
 // announceVersions leaves alone a MIGRATE to a server outside the cluster.
@@ -85,7 +82,7 @@ func (x *Interceptor) filterSelect(f *cgo.Filter, r request) []string {
 
 // takeHandshake returns the database that the sender means, or 0 if its versions differ.
 func (x *Interceptor) takeHandshake(sender uint64, number int64) (db int64) {
-	defer x.VersionsChanged()
+	defer func() { cgo.AttendSlotMoves(x.checksSlotMoves()) }()
 	if delete(x.handshakes, sender); number < lowestDigest {
 		return number
 	}

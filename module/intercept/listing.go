@@ -14,30 +14,36 @@ import (
 // lister turns stored names into the names that a client sees.
 type lister struct {
 	invocation
+	x                 *Interceptor
 	keyspace          *engine.Keyspace
 	pattern, typeName string
 	// pinned means that keys can be looked up in one cluster slot only.
 	pinned bool
 }
 
-func newLister(in invocation, k *engine.Keyspace) *lister {
-	return &lister{invocation: in, keyspace: k, pattern: "*", pinned: cgo.InCluster() && in.call.Flags().Any(cgo.InScript|cgo.InTransaction)}
+func (x *Interceptor) newLister(in invocation, k *engine.Keyspace) *lister {
+	return &lister{invocation: in, x: x, keyspace: k, pattern: "*", pinned: cgo.InCluster() && in.call.Flags().Any(cgo.InScript|cgo.InTransaction)}
 }
 
 func (l *lister) matches(name string) bool {
 	return l.pattern == "*" || glob.Match(l.pattern, name)
 }
 
+func (l *lister) mayMatch(name string) bool {
+	shown, _, _ := l.Shows(name)
+	return l.matches(name) || shown != name && l.matches(shown)
+}
+
 func (l *lister) show(stored []string) (shown []string) {
 	for _, name := range stored {
-		if final, _ := l.keyspace.Destination(name); !l.matches(final) && !l.matches(name) {
+		if final, _ := l.keyspace.Destination(name); !l.mayMatch(final) && !l.mayMatch(name) {
 			continue
 		}
 		listed := l.keyspace.ListByName(name)
 		if !l.pinned {
 			listed = l.keyspace.List(name, l.typeName != "")
 		}
-		if !listed.Gone && l.matches(listed.Name) && (listed.Type == "" || l.typeName == "" || strings.EqualFold(listed.Type, l.typeName)) {
+		if listed = l.showOld(listed); !listed.Gone && l.matches(listed.Name) && (listed.Type == "" || l.typeName == "" || strings.EqualFold(listed.Type, l.typeName)) {
 			shown = append(shown, listed.Name)
 		}
 	}
@@ -55,6 +61,9 @@ func (l *lister) serve() cgo.Reply {
 func (l *lister) keys() []string {
 	db, cursor := l.keyspace.DB(), cgo.NewCursor()
 	defer cursor.Close()
+	if l.SeesAnyOld() {
+		return l.show(cgo.Texts(db.Run(cgo.Local, "keys", "*")))
+	}
 	current := slices.DeleteFunc(cgo.Texts(db.Run(cgo.Local, "keys", l.pattern)), func(name string) bool {
 		_, stale := l.keyspace.Destination(name)
 		return stale

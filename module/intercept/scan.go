@@ -40,7 +40,7 @@ func plainCursor(cursor uint64) uint64 {
 	return cursor &^ passBits
 }
 
-func (x *Interceptor) filterScan(f *cgo.Filter, r request) []string {
+func (x *Interceptor) filterScan(f *cgo.Filter, r request, inWindow bool) []string {
 	// CLUSTERSCAN has a fingerprint and a hash tag before the number.
 	var head string
 	if r.BySlot {
@@ -49,7 +49,7 @@ func (x *Interceptor) filterScan(f *cgo.Filter, r request) []string {
 	cursor, valid := parseCursor(r.Args[1][len(head):])
 	switch {
 	case !valid || r.BySlot && (head == "" || !cgo.InCluster()):
-	case x.Engine.ListingsDiffer():
+	case inWindow || x.Engine.ListingsDiffer():
 		return wrap(f, r, r.Args[1:2])
 	case cursor&marked != 0:
 		return withArg(r.Args, 1, head+strconv.FormatUint(plainCursor(cursor), 10))
@@ -67,7 +67,7 @@ type scanner struct {
 }
 
 func (x *Interceptor) scan(in invocation, k *engine.Keyspace) cgo.Reply {
-	s := scanner{lister: newLister(in, k)}
+	s := scanner{lister: x.newLister(in, k)}
 	cursor, valid := parseCursor(in.Args[1])
 	// One bucket is enough to have the server check the options.
 	check := slices.Concat([]string{in.Name, "0"}, in.Args[2:], []string{"count", "1"})

@@ -77,7 +77,7 @@ func (in invocation) resolveSortPatterns(k *engine.Keyspace) error {
 }
 
 // gatherSortPatterns points each pattern in args at copies of the values that it would read.
-func (in invocation) gatherSortPatterns(view *engine.View, db cgo.DB, args []string) error {
+func (in invocation) gatherSortPatterns(view *engine.View, db cgo.DB, args []string, substituteFor func(name string) (string, error)) error {
 	patterns := in.sortPatterns()
 	if len(patterns) == 0 {
 		return nil
@@ -86,7 +86,7 @@ func (in invocation) gatherSortPatterns(view *engine.View, db cgo.DB, args []str
 	for _, pattern := range patterns {
 		keys, values := in.sortKeys(pattern, elements), map[string]string{}
 		for element, name := range keys {
-			substitute, err := view.Name(name)
+			substitute, err := substituteFor(name)
 			if err != nil {
 				return err
 			}

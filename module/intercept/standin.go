@@ -16,15 +16,16 @@ type invocation struct {
 	request
 	call cgo.Call
 	user cgo.User
+	visit
 }
 
 // standIn trusts nothing, because a client can send a stand-in itself.
-func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open unwrapper) (reply cgo.Reply) {
+func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open unwrapper) cgo.Reply {
 	r, refusal := x.wrapped(call, of, open)
 	if refusal != nil {
 		return refusal
 	}
-	in := invocation{r, call, call.Caller()}
+	in := invocation{request: r, call: call, user: call.Caller()}
 	// The link of an atomic slot move counts as a primary's.
 	if call.Replayed() && r.Role != cgo.ClusterRole {
 		return in.forward(call.DB(call.Selected), cgo.Replicated, r.Args)
@@ -35,11 +36,13 @@ func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open u
 	if r.concernsConnection() {
 		return x.serveConnection(in)
 	}
-	if r.unclear() {
+	if r.unclear() && !r.RunsScript {
 		return cgo.Error(fmt.Sprintf("NOTMIGRATED KVolve cannot tell which keys this %s command uses, so it is refused while they may be stale", text.Quote(r.Name)))
 	}
-	x.Engine.Use(call.DB(call.Selected), func(k *engine.Keyspace) { reply = x.serve(in, k) })
-	return reply
+	if in.visit = x.visitOf(call, in.user); r.RunsScript {
+		return x.runScript(in)
+	}
+	return x.waitIfEmpty(in, x.answer(in))
 }
 
 // forward runs the wrapped command, perhaps on other names.
@@ -51,12 +54,12 @@ func (in invocation) forward(db cgo.DB, mode cgo.Mode, args []string) cgo.Reply 
 		return cgo.Error("NOTMIGRATED on Redis 7.0, another module's command cannot use a key until it is migrated; try again later, or on the primary")
 	case mayBlock:
 		mode += cgo.MayBlock
-	case elsewhere && in.Role == cgo.CrossingRole:
+	case elsewhere && in.Role == cgo.CrossingRole && mode == cgo.Replicated:
 		return db.RunAcross(destination, args...)
 	case in.NeedsTypeCheck && !slices.Contains([]cgo.Type{cgo.Missing, cgo.StringType}, db.Info(args[1]).Type):
 		return cgo.Error("WRONGTYPE Operation against a key holding the wrong kind of value")
 	case in.Role == cgo.RenameRole:
-		return db.RunRename(args...)
+		return db.RunRename(mode, args...)
 	case in.user != "" && len(in.sortPatterns()) > 0:
 		// SORT checks the user's right to its patterns by itself.
 		mode += cgo.AsCaller
@@ -76,14 +79,16 @@ func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 		}
 		return x.scan(in, k)
 	case cgo.KeysRole, cgo.RandomKeyRole:
-		return newLister(in, k).serve()
+		return x.newLister(in, k).serve()
 	case cgo.ImportRole:
 		if err := x.checkImport(in); err != nil {
 			return errorReply(err)
 		}
 	}
 	switch {
-	case !in.Is("write") && (in.user == "" || engine.Obstacle(in.call.Context, engine.ForCommands) != ""):
+	case !x.Engine.Catalog().Pending() && in.user != "":
+		return in.run(k)
+	case !in.Is("write") && !in.mayMigrateToRead():
 		return in.read(k)
 	case !in.call.Flags().Any(cgo.Primary):
 		return in.writeOnReplica(k)

@@ -52,6 +52,12 @@ var (
 	// exports has none either, since only MIGRATE itself is served in an open slot wherever its keys are.
 	exports = kind{"export", "write", "write", false}
 
+	// A script has a stand-in only in a window, and is never a call.
+	scripts = []kind{
+		{"script", "may-replicate deny-script allow-stale", "scripting", false}, {"script-keys", "may-replicate deny-script allow-stale", "scripting", true},
+		{"script-ro", "readonly deny-script allow-stale", "scripting", false}, {"script-ro-keys", "readonly deny-script allow-stale", "scripting", true},
+	}
+
 	kinds = []kind{reads, writes, grows, lists, configures, imports, exports}
 )
 
@@ -61,6 +67,10 @@ func (r request) kind() kind {
 	switch {
 	case r.concernsConnection():
 		return configures
+	case r.RunsScript:
+		return scripts[slices.IndexFunc(scripts, func(of kind) bool {
+			return of.keyed == (len(r.Positions) > 0 && !r.unclear()) && strings.HasPrefix(of.flags, "readonly") == r.Is("readonly")
+		})]
 	case r.BySlot:
 		return reads
 	case r.listsKeys(), r.unclear():
@@ -154,7 +164,7 @@ func (x *Interceptor) wrapped(call cgo.Call, of kind, open unwrapper) (r request
 	}
 	r, valid := x.parse(call.Context, args)
 	switch {
-	case !valid || r.NeedsOwnClient() || r.kind() != of || r.Finding == cmdtable.Undeclared || of.keyed && len(r.Positions) == 0 && !r.BySlot:
+	case !valid || r.Role == cgo.WatchRole || r.kind() != of || r.Finding == cmdtable.Undeclared || of.keyed && len(r.Positions) == 0 && !r.BySlot:
 		return r, errInternal
 	case r.BySlot:
 		routedBy = append(slices.Clip(routedBy), args[1])
@@ -182,7 +192,7 @@ func (x *Interceptor) Commands() (commands []cgo.Command) {
 	}
 	for _, name := range []string{checkedContainer, openContainer} {
 		container := cgo.Command{Name: name, Summary: summary, Arity: -2}
-		for _, of := range kinds {
+		for _, of := range slices.Concat(kinds, scripts) {
 			sub := describe(of.name, of, name == checkedContainer, unwrap)
 			if sub.Arity = -3; of.keyed {
 				sub.RoutedBy = cgo.KeyLayout{First: 2, Last: -2, Step: 2}

@@ -21,8 +21,9 @@ import (
 	"kvolve/module/wire"
 )
 
-// Version is the format that this build writes, and the newest that it reads.
-const Version = 1
+// Version is the newest format. It adds the kind Revised, and a catalog in its format 2. Any other
+// record is still written in format 1, so a replica on release 1 can follow until a new feature is used.
+const Version = 2
 
 // Kind is what a record tells.
 type Kind int
@@ -39,6 +40,8 @@ const (
 	// Settled also tells that an epoch has become mixed.
 	Settled
 	Reset
+	// Revised tells that a window has ended, or that the bindings have changed.
+	Revised
 )
 
 // Record is one decoded record.
@@ -48,16 +51,27 @@ type Record struct {
 	Catalog *catalog.Catalog
 }
 
-// Start begins a record. Append its body to the result.
-func Start(kind Kind) []byte { return []byte{Version, byte(kind)} }
+const headerBytes = 2
+
+// Start begins a record that has no catalog. Append its body to the result.
+func Start(kind Kind) []byte { return []byte{1, byte(kind)} }
+
+// OfCatalog returns a whole record, and the part of it that is the catalog.
+func OfCatalog(kind Kind, c *catalog.Catalog) (record, body []byte) {
+	format := c.Format()
+	if kind == Revised {
+		format = Version
+	}
+	record = c.Append([]byte{byte(format), byte(kind)})
+	return record, record[headerBytes:]
+}
 
 // Decode reads a record. The moves' string values refer to encoded.
 func Decode(encoded []byte) (record Record, err error) {
-	const headerBytes = 2
 	if len(encoded) > 0 && encoded[0] > Version {
 		return record, fmt.Errorf("it has format %d and this build of KVolve reads up to %d; upgrade the module", encoded[0], Version)
 	}
-	if len(encoded) < headerBytes || encoded[0] == 0 || Kind(encoded[1]) > Reset {
+	if len(encoded) < headerBytes || encoded[0] == 0 || Kind(encoded[1]) > Revised {
 		return record, wire.ErrDamaged
 	}
 	record.Kind = Kind(encoded[1])

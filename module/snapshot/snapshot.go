@@ -25,8 +25,8 @@ import (
 	"kvolve/module/catalog"
 )
 
-// Version is the newest format that this build reads.
-const Version = 1
+// Version is the newest format that this build reads. It differs from 1 only in what its catalog may hold.
+const Version = 2
 
 const (
 	shards     = 1024

@@ -38,14 +38,30 @@ func parseText(text string) (*Spec, error) {
 		return nil, err
 	}
 	var p parser
-	fields := p.record(root, "the spec", []string{"updates"}, []string{"examples", "$schema"})
+	fields := p.record(root, "the spec", []string{"updates"}, []string{"rolling", "examples", "$schema"})
 	p.text(fields["$schema"], "$schema")
-	spec := &Spec{Updates: p.updates(fields["updates"])}
+	spec := &Spec{Rolling: p.boolean(fields["rolling"], "rolling"), Updates: p.updates(fields["updates"])}
+	if p.err == nil && spec.Rolling {
+		p.err = checkRolling(spec.Updates)
+	}
 	spec.Examples = p.examples(fields["examples"], spec)
 	if p.err != nil {
 		return nil, p.err
 	}
 	return spec, nil
+}
+
+func checkRolling(updates []Update) error {
+	for _, update := range updates {
+		switch {
+		case update.Compatible:
+			return &Error{Line: update.Line, Msg: "an update of a rolling spec cannot be compatible", Hint: "both keep old clients working, so remove one of the two"}
+		case len(update.Up) > 0 && update.Down == nil:
+			return &Error{Line: update.Line, Msg: "the spec is rolling, but this update has up steps and no down",
+				Hint: "old clients see values through down, so add those steps, or `down: []` if they can read the new format"}
+		}
+	}
+	return nil
 }
 
 func (p *parser) updates(node *yaml.Node) (updates []Update) {

@@ -12,6 +12,8 @@ import (
 
 // Spec is a set of updates that are installed together, with examples that test them.
 type Spec struct {
+	// Rolling means that the old version is still served, until the spec is completed.
+	Rolling  bool
 	Updates  []Update
 	Examples []Example
 }

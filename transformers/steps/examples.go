@@ -15,39 +15,83 @@ import (
 	"kvolve/transformers/values"
 )
 
-// CheckExamples runs each example through the update with the longest prefix of its key,
-// and returns a *specfile.Error for the first that fails.
+// CheckExamples runs each example through the update with the longest prefix of its key, in
+// a rolling spec also backwards, and returns a *specfile.Error for the first that fails.
 func CheckExamples(s *specfile.Spec, plugins pluginload.Source, limits Limits) error {
-	pipelines := map[*specfile.Update]*Pipeline{}
+	trials := map[*specfile.Update]trial{}
 	for _, example := range s.Examples {
 		update := s.UpdateFor(example.Key)
-		if pipelines[update] == nil {
-			pipeline, err := Compile(update.Up, plugins)
+		t, compiled := trials[update]
+		if !compiled {
+			var err error
+			if t.up, err = Compile(update.Up, plugins); err == nil && s.Rolling {
+				t.down, err = Compile(update.Down, plugins)
+			}
 			if err != nil {
 				return err
 			}
-			pipelines[update] = pipeline
+			t.limits = limits
+			trials[update] = t
 		}
-		if err := checkExample(example, pipelines[update], limits); err != nil {
-			return &specfile.Error{Line: example.Line, Msg: fmt.Sprintf("example %s fails: %s", values.Quote(example.Key), Detail(err))}
+		if err := t.check(example, update.Target()+example.Key[len(update.Prefix):]); err != nil {
+			return &specfile.Error{Line: example.Line, Msg: fmt.Sprintf("example %s fails: %s", values.Quote(example.Key), err)}
 		}
 	}
 	return nil
 }
 
-func checkExample(e specfile.Example, pipeline *Pipeline, limits Limits) error {
-	job := &Job{Stages: []Stage{{Pipeline: pipeline, Key: e.Key}}, Kind: e.Before.Kind(), Value: e.Before}
-	if Run([]*Job{job}, limits, time.Time{}); job.Err != nil {
-		return job.Err
+// trial runs the examples of one update. down is nil unless that is rolling.
+type trial struct {
+	up, down *Pipeline
+	limits   Limits
+}
+
+// run returns nil for a key that is deleted.
+func (t trial) run(pipeline *Pipeline, key string, value values.Value) (values.Value, error) {
+	job := &Job{Stages: []Stage{{Pipeline: pipeline, Key: key}}, Kind: value.Kind(), Value: value}
+	if Run([]*Job{job}, t.limits, time.Time{}); job.Err != nil {
+		return nil, errors.New(Detail(job.Err))
 	}
-	got, want := job.Value, values.AsKind(e.After, job.Kind)
 	if job.Dropped {
-		got = nil
+		return nil, nil
 	}
-	if values.Equal(got, want) || values.Equal(withCanonicalJSON(got), withCanonicalJSON(want)) {
+	return job.Value, nil
+}
+
+func (t trial) check(e specfile.Example, newKey string) error {
+	got, err := t.run(t.up, e.Key, e.Before)
+	if err != nil {
+		return err
+	}
+	want := e.After
+	if got != nil {
+		want = values.AsKind(want, got.Kind())
+	}
+	switch {
+	case !Alike(got, want):
+		return errors.New("got " + values.Show(got) + ", want " + values.Show(want))
+	case got == nil || t.down == nil:
 		return nil
 	}
-	return errors.New("got " + values.Show(got) + ", want " + values.Show(want))
+	back, err := t.run(t.down, newKey, got)
+	if err != nil {
+		return fmt.Errorf("backwards, %w", err)
+	}
+	if Alike(back, e.Before) {
+		return nil
+	}
+	// down cannot bring back what up has thrown away. It is enough that the rest comes round again.
+	if back != nil {
+		if again, err := t.run(t.up, e.Key, back); err == nil && Alike(again, got) {
+			return nil
+		}
+	}
+	return errors.New("backwards, down gives " + values.Show(back) + ", want " + values.Show(e.Before) + ", or what up turns into after again")
+}
+
+// Alike is values.Equal, except for the layout of JSON.
+func Alike(a, b values.Value) bool {
+	return values.Equal(a, b) || values.Equal(withCanonicalJSON(a), withCanonicalJSON(b))
 }
 
 // withCanonicalJSON lets an example lay out its JSON freely. The spelling of numbers still counts.

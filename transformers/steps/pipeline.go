@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"kvolve/transformers/glob"
@@ -36,6 +37,8 @@ type compiledStep struct {
 	match    string
 	onlyKind values.Kind
 	anyKind  bool
+	// readsName means that the result may depend on the key's name.
+	readsName bool
 	// A step has exactly one of these.
 	ttl         time.Duration
 	transformer transformer
@@ -70,6 +73,7 @@ func CompileLeniently(steps []specfile.Step, plugins pluginload.Source) (pipelin
 		compiled := &compiledStep{
 			name:  fmt.Sprintf("step %d (%s)", i+1, action(step)),
 			match: step.Match, onlyKind: onlyKind, anyKind: !typed,
+			readsName: step.Plugin != "" || strings.Contains(step.JQ+step.JSON, "$key"),
 		}
 		switch transformer, err := newTransformer(step, plugins); {
 		case err != nil:

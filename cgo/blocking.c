@@ -1,0 +1,25 @@
+#include "blocking.h"
+
+#include "_cgo_export.h"
+#include "calls.h"
+
+static int on_ready(KvCtx *ctx, KvString **argv, int argc) {
+    (void)argv, (void)argc;
+    return goKeyReady(ctx, (uintptr_t)RM_GetBlockedClientPrivateData(ctx));
+}
+
+static int on_timeout(KvCtx *ctx, KvString **argv, int argc) {
+    (void)argv, (void)argc;
+    return RM_ReplyWithNullArray(ctx);
+}
+
+static void on_free(KvCtx *ctx, void *handle) {
+    (void)ctx;
+    goWaitEnded((uintptr_t)handle);
+}
+
+void kv_block_on_keys(KvCtx *ctx, KvBytes keys, int count, long long ms, uintptr_t handle) {
+    KvString **names = kv_unpack(keys, count);
+    RM_BlockClientOnKeys(ctx, on_ready, on_timeout, on_free, ms, names, count, (void *)handle);
+    kv_release(names, count);
+}

@@ -1,0 +1,249 @@
+package oldview
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"kvolve/cgo"
+	"kvolve/module/cmdtable"
+	"kvolve/module/engine"
+	"kvolve/transformers/steps"
+	"kvolve/transformers/values"
+)
+
+// copied is a key in the old format, under a scratch name, for the length of one command.
+// A write gets copies even of keys outside the window, so that if up fails, nothing has changed.
+type copied struct {
+	*key
+	keyspace *engine.Keyspace
+	view     *engine.View
+	scratch  string
+	// stored is the key as it is, and before what the command found.
+	stored, before engine.Content
+	// elements pairs the two, unless the steps need the whole value.
+	elements []seenElement
+	// dump stands in place of before for a key that was copied unread.
+	dump cgo.Reply
+}
+
+func (c *Command) runOnCopies() (reply cgo.Reply, err error) {
+	c.Host.InDestination(func(destination *engine.Keyspace) {
+		view, otherView := c.Keyspace.View(), destination.View()
+		defer view.Close()
+		defer otherView.Close()
+		args := slices.Clone(c.Args)
+		var copies []*copied
+		for i, k := range c.keys {
+			next := &copied{key: k, keyspace: c.Keyspace, view: view}
+			if destination != c.Keyspace && i == len(c.keys)-1 {
+				next.keyspace, next.view = destination, otherView
+			}
+			at := slices.IndexFunc(copies, func(other *copied) bool { return other.name == k.name && other.view == next.view })
+			if at < 0 {
+				if err = c.fill(next, c.Is("write")); err != nil {
+					return
+				}
+				at, copies = len(copies), append(copies, next)
+			}
+			args[c.Positions[i]] = copies[at].scratch
+		}
+		if err = c.Host.Gather(view, args, func(old string) (string, error) {
+			read := &copied{key: c.keyOf(old), keyspace: c.Keyspace, view: view}
+			err := c.fill(read, false)
+			return read.scratch, err
+		}); err != nil {
+			return
+		}
+		reply = c.WithSentNames(c.Host.RunLocally(args), args)
+		if c.Is("write") && cgo.Failure(reply) == nil {
+			if err = c.storeAll(copies); err != nil {
+				cgo.Discard(reply)
+			}
+		}
+	})
+	return reply, err
+}
+
+// fill makes the copy. A read needs none of a key that down leaves as it is.
+func (c *Command) fill(p *copied, writes bool) error {
+	if writes && c.Overwrites() == cmdtable.Set {
+		p.scratch = p.view.Scratch(p.name)
+		return nil
+	}
+	substitute, err := p.view.Prepared(p.name, c.Host.MayMigrate())
+	if err != nil {
+		return err
+	}
+	p.stored = p.view.Describe(substitute)
+	untouched := !p.stored.Exists || p.down.Reach(p.name, p.stored.Kind) == steps.Nothing
+	switch {
+	case untouched && !writes:
+		p.scratch = substitute
+		return nil
+	case untouched && p.stored.Exists && p.reach(p.stored.Kind) == steps.Nothing:
+		p.scratch, err = p.view.Copy(substitute)
+		p.before, p.dump = p.stored, p.dumpOf(p.scratch)
+		return err
+	}
+	if p.stored, err = p.view.Read(substitute); err == nil {
+		err = p.goDown()
+	}
+	if err == nil {
+		p.scratch, err = p.view.Put(p.name, p.before)
+	}
+	if err != nil {
+		return p.cannotShow(err)
+	}
+	if p.stored.Exists && substitute == p.name {
+		// Reading for a copy does not count as a use, and a key that is never used is evicted.
+		p.keyspace.DB().Run(cgo.Local, "touch", p.name)
+	}
+	return nil
+}
+
+func (p *copied) dumpOf(name string) cgo.Reply { return p.keyspace.DB().Run(cgo.Local, "dump", name) }
+
+// goDown leaves the expiry alone: a ttl step of down is for a rollback.
+func (p *copied) goDown() (err error) {
+	if !p.stored.Exists {
+		return nil
+	}
+	if p.reach(p.stored.Kind) < steps.Whole {
+		p.before = p.stored
+		p.before.Value, p.elements, err = p.seeElements(p.stored.Value)
+		p.before.Exists = p.before.Value != nil
+		return err
+	}
+	p.before, err = p.through(p.down, p.name, p.stored)
+	p.before.ExpireAt = p.stored.ExpireAt
+	return err
+}
+
+func (k *key) through(pipeline *steps.Pipeline, name string, in engine.Content) (engine.Content, error) {
+	job := &steps.Job{
+		Stages: []steps.Stage{{Pipeline: pipeline, Key: name, InstalledAt: time.Now().UnixMilli()}},
+		Kind:   in.Kind, Value: in.Value, ExpireAt: in.ExpireAt,
+	}
+	if steps.Run([]*steps.Job{job}, k.limits, time.Time{}); job.Err != nil || job.Dropped {
+		return engine.Content{}, job.Err
+	}
+	return engine.Content{Exists: true, Kind: job.Kind, Value: job.Value, ExpireAt: job.ExpireAt, FieldExpiry: in.FieldExpiry}, nil
+}
+
+// storeAll works out every key's change before it makes any.
+func (c *Command) storeAll(copies []*copied) error {
+	// Such a command works on elements, where another replaces or deletes a key, hidden elements and all.
+	edits := c.Typed && c.Kind != values.KindString && (len(c.keys) == 1 || c.Layout() != nil)
+	changes := make([][]string, len(copies))
+	for i, p := range copies {
+		var err error
+		if changes[i], err = p.change(edits, c.Overwrites() == cmdtable.Set); err != nil {
+			return p.cannotStore(err)
+		}
+	}
+	for i, change := range changes {
+		if change != nil {
+			if err := cgo.Failure(cgo.Opened(c.Host.Serve(copies[i].keyspace, change...))); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// change returns the command that does to the real key what was done to its copy, or nil.
+func (p *copied) change(edits, overwritten bool) ([]string, error) {
+	after := p.view.Describe(p.scratch)
+	if after.Exists && p.reach(after.Kind) == steps.Nothing {
+		return p.changeUnread(after)
+	}
+	after, err := p.view.Read(p.scratch)
+	result := p.stored
+	switch {
+	case err != nil:
+		return nil, err
+	case after.Exists && after.Value == nil:
+		return nil, errors.New("a step would take a stream or a module's type")
+	case overwritten || after.Exists != p.before.Exists || !values.Equal(after.Value, p.before.Value):
+		result, err = p.goUp(after, edits)
+	case !after.Exists:
+		return nil, nil
+	case maps.Equal(after.FieldExpiry, p.before.FieldExpiry):
+		return p.changeExpiry(after), nil
+	default:
+		result.ExpireAt, result.FieldExpiry = after.ExpireAt, after.FieldExpiry
+	}
+	if err != nil {
+		return nil, err
+	}
+	return p.replace(result)
+}
+
+func (p *copied) changeUnread(after engine.Content) ([]string, error) {
+	dump := p.dumpOf(p.scratch)
+	if dump == p.dump {
+		return p.changeExpiry(after), nil
+	}
+	return p.restore(dump, p.expiryFor(after))
+}
+
+func (p *copied) expiryFor(after engine.Content) int64 {
+	if ttl := p.up.TTL(p.old, after.Kind); after.ExpireAt == 0 && ttl > 0 {
+		return time.Now().Add(ttl).UnixMilli()
+	}
+	return after.ExpireAt
+}
+
+func (p *copied) changeExpiry(after engine.Content) []string {
+	switch after.ExpireAt {
+	case p.before.ExpireAt:
+		return nil
+	case 0:
+		return []string{"persist", p.name}
+	}
+	return []string{"pexpireat", p.name, strconv.FormatInt(after.ExpireAt, 10)}
+}
+
+func (p *copied) goUp(after engine.Content, edits bool) (_ engine.Content, err error) {
+	if !after.Exists && edits && p.elements != nil {
+		after = engine.Content{Kind: p.stored.Kind, ExpireAt: p.stored.ExpireAt}
+	} else if !after.Exists {
+		return after, nil
+	}
+	if p.reach(after.Kind) == steps.Whole {
+		return p.through(p.up, p.old, after)
+	}
+	seen := p.elements
+	if after.Kind != p.stored.Kind {
+		seen = nil
+	} else if !edits {
+		seen = slices.DeleteFunc(seen, func(e seenElement) bool { return e.hidden })
+	}
+	after.Value, err = p.merge(after.Kind, seen, entriesOf(after.Value))
+	after.Exists, after.ExpireAt = after.Value != nil, p.expiryFor(after)
+	return after, err
+}
+
+func (p *copied) replace(result engine.Content) ([]string, error) {
+	text, isString := result.Value.(values.String)
+	switch {
+	case !result.Exists:
+		return []string{"del", p.name}, nil
+	case isString && result.ExpireAt == 0:
+		return []string{"set", p.name, string(text)}, nil
+	case isString:
+		return []string{"set", p.name, string(text), "pxat", strconv.FormatInt(result.ExpireAt, 10)}, nil
+	}
+	built, err := p.view.Put(p.name, result)
+	if err != nil {
+		return nil, err
+	}
+	return p.restore(p.dumpOf(built), result.ExpireAt)
+}
+
+func (p *copied) restore(dump cgo.Reply, expireAt int64) ([]string, error) {
+	return []string{"restore", p.name, strconv.FormatInt(expireAt, 10), cgo.Text(dump), "replace", "absttl"}, cgo.Failure(dump)
+}

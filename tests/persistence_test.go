@@ -152,9 +152,9 @@ var _ = Describe("An RDB file", func() {
 		editFile(n.File("dump.rdb"), edit)
 		Expect(n.Run()).To(MatchError(ContainSubstring(message)))
 	},
-		Entry("if its field is newer", "format 2 and this build reads up to 1", func(rdb []byte) []byte { return bytes.Replace(rdb, auxFieldID(1), auxFieldID(2), 1) }),
+		Entry("if its field is newer", "format 3 and this build reads up to 2", func(rdb []byte) []byte { return bytes.Replace(rdb, auxFieldID(2), auxFieldID(3), 1) }),
 		Entry("if a step is damaged", "damaged", func(rdb []byte) []byte { return bytes.Replace(rdb, []byte(`. + "!"`), []byte(`. + "?"`), 1) }),
-		Entry("if it is cut short", "damaged", func(rdb []byte) []byte { return rdb[:bytes.Index(rdb, auxFieldID(1))+600] }),
+		Entry("if it is cut short", "damaged", func(rdb []byte) []byte { return rdb[:bytes.Index(rdb, auxFieldID(2))+600] }),
 	)
 })
 

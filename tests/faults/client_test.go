@@ -44,6 +44,7 @@ type client struct {
 	*world
 	*rand.Rand
 	id        int
+	name      string
 	conns     map[string]*redis.Client
 	routes    map[string]string
 	histories [clientKeys]history
@@ -54,7 +55,7 @@ func (c *client) key(i int) string { return fmt.Sprintf("{%d}client%d-%d", i%tag
 
 func (c *client) send(addr string, commands ...[]string) (replies []string) {
 	if c.conns[addr] == nil {
-		c.conns[addr] = redis.NewClient(&redis.Options{Addr: addr, MaxRetries: -1, DialerRetries: 1, PoolSize: 1, ReadTimeout: time.Minute})
+		c.conns[addr] = redis.NewClient(&redis.Options{Addr: addr, ClientName: c.name, MaxRetries: -1, DialerRetries: 1, PoolSize: 1, ReadTimeout: time.Minute})
 	}
 	sent, _ := c.conns[addr].Pipelined(context.Background(), func(p redis.Pipeliner) error {
 		for _, args := range commands {

@@ -100,13 +100,18 @@ func (b *breaker) heal() {
 	}
 }
 
-func (w *world) newClient(seed uint64, id int) *client {
+func (w *world) connect(seed uint64, id int) *client {
 	c := &client{world: w, Rand: rand.New(rand.NewPCG(seed, uint64(id))), id: id, conns: map[string]*redis.Client{}, routes: map[string]string{}}
 	DeferCleanup(func() {
 		for _, conn := range c.conns {
 			Expect(conn.Close()).To(Succeed())
 		}
 	})
+	return c
+}
+
+func (w *world) newClient(seed uint64, id int) *client {
+	c := w.connect(seed, id)
 	for i := range c.histories {
 		c.histories[i] = untouched
 		c.do(false, []string{"set", "rpush"}[i%2], c.prefix()+c.key(i), firstToken)
@@ -125,6 +130,10 @@ var _ = It("Every key goes through every update once, and no acknowledged write 
 	for i := range coldKeys {
 		clients[0].do(false, "set", prefixAt(0)+coldKey(i), firstToken)
 	}
+	releases := b.newReleases(seed)
+	for _, n := range b.Primaries {
+		n.Install(windowSpec)
+	}
 	b.heal()
 
 	var group sync.WaitGroup
@@ -133,11 +142,11 @@ var _ = It("Every key goes through every update once, and no acknowledged write 
 		group.Wait()
 	}
 	defer stop()
-	for _, c := range clients {
+	for _, step := range []func(){clients[0].step, clients[1].step, clients[2].step, releases.step} {
 		group.Go(func() {
 			defer GinkgoRecover()
 			for pace := time.NewTicker(2 * time.Millisecond); !b.stopped.Load(); <-pace.C {
-				c.step()
+				step()
 			}
 		})
 	}
@@ -165,6 +174,7 @@ var _ = It("Every key goes through every update once, and no acknowledged write 
 
 	for i, n := range b.Primaries {
 		n.Sweep()
+		n.Must("kvolve.complete", "new:", "force")
 		b.Replicas[i].CatchUp(n)
 		Expect(b.Replicas[i].Do("debug", "digest")).To(Equal(n.Do("debug", "digest")))
 	}
@@ -172,6 +182,9 @@ var _ = It("Every key goes through every update once, and no acknowledged write 
 		for i, h := range c.histories {
 			Eventually(c.verify).WithArguments(c.key(i), i%2 == 1, h).Should(BeTrue())
 		}
+	}
+	for i := range windowKeys {
+		Eventually(releases.verify).WithArguments(i, releases.new).Should(BeTrue())
 	}
 	for i := range coldKeys {
 		Eventually(clients[0].verify).WithArguments(coldKey(i), false, untouched).Should(BeTrue())

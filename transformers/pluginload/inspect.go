@@ -16,24 +16,24 @@ const hintRebuild = "build it with `kvolve plugin build SOURCE -o FILE`"
 
 // inspectPlugin refuses a file that would end the process if it were opened: Go's loader
 // throws on a library that is no plugin, and the system's faults on one that is cut short.
-func inspectPlugin(image []byte) error {
+func inspectPlugin(image []byte) (*debug.BuildInfo, error) {
 	if !bytes.HasPrefix(image, []byte(elf.ELFMAG)) {
-		return fmt.Errorf("it is not a Go plugin for Linux (no ELF header); %s", hintRebuild)
+		return nil, fmt.Errorf("it is not a Go plugin for Linux (no ELF header); %s", hintRebuild)
 	}
 	if !isWholeELF(image) {
-		return fmt.Errorf("it is truncated or damaged; copy it again, or %s", hintRebuild)
+		return nil, fmt.Errorf("it is truncated or damaged; copy it again, or %s", hintRebuild)
 	}
 	info, err := buildinfo.Read(bytes.NewReader(image))
 	if err != nil {
-		return fmt.Errorf("it is not a Go plugin (no Go build information); %s", hintRebuild)
+		return nil, fmt.Errorf("it is not a Go plugin (no Go build information); %s", hintRebuild)
 	}
 	if mode := buildSetting(info, "-buildmode"); mode != "plugin" {
-		return fmt.Errorf("it is not a Go plugin: it was built with -buildmode=%s; %s", cmp.Or(mode, "exe"), hintRebuild)
+		return nil, fmt.Errorf("it is not a Go plugin: it was built with -buildmode=%s; %s", cmp.Or(mode, "exe"), hintRebuild)
 	}
 	if info.GoVersion != runtime.Version() {
-		return fmt.Errorf("it was built with %s, but KVolve with %s; with that toolchain, %s", info.GoVersion, runtime.Version(), hintRebuild)
+		return nil, fmt.Errorf("it was built with %s, but KVolve with %s; with that toolchain, %s", info.GoVersion, runtime.Version(), hintRebuild)
 	}
-	return compareBuildSettings(info)
+	return info, compareBuildSettings(info)
 }
 
 func isWholeELF(image []byte) (whole bool) {

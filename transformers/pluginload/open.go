@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"plugin"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -42,6 +43,7 @@ type openResult struct {
 var opened = struct {
 	sync.Mutex
 	byDigest map[[sha256.Size]byte]openResult
+	builds   []*debug.BuildInfo // of those that loaded
 }{byDigest: map[[sha256.Size]byte]openResult{}}
 
 // Open loads a plugin from its bytes, which it does not keep. The same bytes give
@@ -53,7 +55,8 @@ func Open(image []byte) (*Plugin, error) {
 	if result, seen := opened.byDigest[digest]; seen {
 		return result.plugin, result.err
 	}
-	if err := inspectPlugin(image); err != nil {
+	build, err := inspectPlugin(image)
+	if err != nil {
 		return nil, err
 	}
 	// The system's loader needs a file, and Go's resolves its path, which rules out a memfd.
@@ -63,6 +66,11 @@ func Open(image []byte) (*Plugin, error) {
 	}
 	defer os.Remove(path)
 	result := startPlugin(path)
+	if result.err == nil {
+		opened.builds = append(opened.builds, build)
+	} else if errors.Is(result.err, errOtherVersion) {
+		result.err = explainVersions(result.err, build, opened.builds)
+	}
 	if !errors.Is(result.err, errNotExecutable) {
 		opened.byDigest[digest] = result
 	}
@@ -116,8 +124,8 @@ func explainOpenError(err error) error {
 		return errors.New("another build of the same package is already loaded, and Go loads a package path only once; " +
 			"build it with `kvolve plugin build`, which gives each build a path of its own")
 	case strings.Contains(reason, "different version of package"):
-		return fmt.Errorf("%s; build it with `kvolve plugin build`, and with the version of that package "+
-			"that KVolve and the plugins loaded since the start use", reason)
+		_, name, _ := strings.Cut(reason, "different version of package ")
+		return fmt.Errorf("%w %s", errOtherVersion, name)
 	case strings.Contains(reason, "failed to map segment"):
 		return errNotExecutable
 	}

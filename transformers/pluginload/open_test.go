@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"testing/fstest"
 
 	"kvolve/transformers/internal/testkit"
 )
@@ -64,7 +65,7 @@ func TestInspectPluginSurvivesDamagedHeaders(t *testing.T) {
 		at := []int{random.IntN(64), random.IntN(600), len(image) - 1 - random.IntN(2500)}[random.IntN(3)]
 		original := image[at]
 		image[at] ^= byte(1 + random.IntN(255))
-		if inspectPlugin(image) != nil {
+		if _, err := inspectPlugin(image); err != nil {
 			refused++
 		}
 		image[at] = original
@@ -90,4 +91,31 @@ func TestSecondBuildOfAPackagePathIsExplained(t *testing.T) {
 		}
 	}
 	testkit.WantError(t, err, "already loaded", "kvolve plugin build")
+}
+
+func TestAnotherVersionOfALibraryIsNamed(t *testing.T) {
+	var err error
+	for _, version := range []string{"v1.2.0", "v1.3.0"} {
+		folder := t.TempDir()
+		testkit.WritePackage(t, folder, `import "example.com/library"; var answer = library.Version()`)
+		if err := os.CopyFS(folder, fstest.MapFS{
+			"library/go.mod":     {Data: []byte("module example.com/library\n")},
+			"library/library.go": {Data: []byte(`package library; var v = "` + version + `"; func Version() string { return v }`)},
+		}); err != nil {
+			t.Fatal(err)
+		}
+		require := exec.Command("go", "mod", "edit", "-require=example.com/library@"+version, "-replace=example.com/library=./library")
+		require.Dir = folder
+		if output, err := require.CombinedOutput(); err != nil {
+			t.Fatalf("%v: %s", err, output)
+		}
+		image, buildErr := testkit.BuildPlugin(folder)
+		if buildErr != nil {
+			t.Fatal(buildErr)
+		}
+		if _, err = Open(image); version == "v1.2.0" && err != nil {
+			t.Fatal(err)
+		}
+	}
+	testkit.WantError(t, err, "example.com/library v1.3.0, but a plugin loaded earlier with v1.2.0", "go get example.com/library@v1.2.0")
 }

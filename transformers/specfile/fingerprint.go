@@ -18,7 +18,11 @@ func Fingerprint(steps []Step) [32]byte {
 		ttl := strconv.FormatInt(step.TTL.Milliseconds(), 10)
 		encoded = appendTexts(encoded, jq.Tokens(step.JQ))
 		encoded = appendTexts(encoded, jq.Tokens(step.JSON))
-		encoded = appendTexts(encoded, []string{step.Plugin, step.Func, step.Match, step.Type, step.As, ttl})
+		options := []string{step.Plugin, step.Func, step.Match, step.Type, step.As, ttl}
+		if step.Format != "" || step.Output != "" || step.Spread != 0 {
+			options = append(options, step.Format, step.Output, strconv.FormatInt(step.Spread.Milliseconds(), 10))
+		}
+		encoded = appendTexts(encoded, options)
 	}
 	return sha256.Sum256(encoded)
 }

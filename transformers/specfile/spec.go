@@ -39,8 +39,11 @@ func (u Update) Target() string {
 // An empty Match or Type takes every key.
 type Step struct {
 	JQ, JSON, Plugin, Func, Match, Type, As string
-	TTL                                     time.Duration
-	Line                                    int
+	// Format is how a json step's documents are stored, and empty for JSON.
+	// Output is the format to write, and empty for the same.
+	Format, Output string
+	TTL, Spread    time.Duration
+	Line           int
 }
 
 // Example is a key with its value before and after the spec's updates.

@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"kvolve/transformers/internal/each"
+	"kvolve/transformers/internal/formats"
 	"kvolve/transformers/internal/jq"
 	"kvolve/transformers/values"
 )
@@ -29,7 +30,7 @@ const (
 
 var (
 	stepActions = []string{"jq", "json", "plugin", "ttl"}
-	stepOptions = []string{"func", "as", "match", "type"}
+	stepOptions = []string{"func", "as", "format", "output", "spread", "match", "type"}
 )
 
 func (p *parser) stepList(node *yaml.Node, what string) []Step {
@@ -45,6 +46,7 @@ func (p *parser) step(node *yaml.Node) Step {
 	}
 	fields := p.record(node, "a step", nil, slices.Concat(stepActions, stepOptions))
 	p.checkStepFields(node, fields)
+	format := p.format(fields["format"], "format", formats.JSON)
 	return Step{
 		JQ:     p.program(fields["jq"], "jq"),
 		JSON:   p.program(fields["json"], "json"),
@@ -53,7 +55,10 @@ func (p *parser) step(node *yaml.Node) Step {
 		Match:  p.name(fields["match"], "match"),
 		Type:   p.kindName(fields["type"], "type"),
 		As:     p.kindName(fields["as"], "as"),
-		TTL:    p.ttl(fields["ttl"]),
+		Format: format,
+		Output: p.format(fields["output"], "output", cmp.Or(format, formats.JSON)),
+		TTL:    p.duration(fields["ttl"], "ttl"),
+		Spread: p.duration(fields["spread"], "spread"),
 		Line:   node.Line,
 	}
 }
@@ -71,7 +76,23 @@ func (p *parser) checkStepFields(node *yaml.Node, fields record) {
 		p.fail(fields["func"], "remove it", "func belongs to a plugin step")
 	case fields["jq"] == nil && fields["as"] != nil:
 		p.fail(fields["as"], "to make JSON another type, use jq: fromjson with as:", "as belongs to a jq step")
+	case fields["json"] == nil && (fields["format"] != nil || fields["output"] != nil):
+		p.fail(cmp.Or(fields["format"], fields["output"]), `to change only the format, use json: "."`, "format and output belong to a json step")
+	case fields["ttl"] == nil && fields["spread"] != nil:
+		p.fail(fields["spread"], "remove it", "spread belongs to a ttl step")
 	}
+}
+
+// format returns "" for the format that is implied, so that spelling it out is no edit.
+func (p *parser) format(node *yaml.Node, what, implied string) string {
+	name := p.name(node, what)
+	if node != nil && !slices.Contains(formats.Names(), name) {
+		p.fail(node, suggest(name, formats.Names()), "unknown %s %s", what, values.Quote(name))
+	}
+	if name == implied {
+		return ""
+	}
+	return name
 }
 
 // name reads a text of modest length that may be absent but not empty.
@@ -110,11 +131,11 @@ func (p *parser) program(node *yaml.Node, what string) string {
 	return source
 }
 
-func (p *parser) ttl(node *yaml.Node) time.Duration {
-	text := p.text(node, "ttl")
+func (p *parser) duration(node *yaml.Node, what string) time.Duration {
+	text := p.text(node, what)
 	ttl, ok := parseTTL(text)
 	if node != nil && !ok {
-		p.fail(node, "write a time such as 90s, 8h, 1h30m or 30d", "ttl is %s, but must be whole milliseconds from 1ms to %dd", values.Quote(text), maxTTL/day)
+		p.fail(node, "write a time such as 90s, 8h, 1h30m or 30d", "%s is %s, but must be whole milliseconds from 1ms to %dd", what, values.Quote(text), maxTTL/day)
 	}
 	return ttl
 }

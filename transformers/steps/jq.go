@@ -10,6 +10,7 @@ import (
 	"kvolve/transformers/internal/fault"
 	"kvolve/transformers/internal/jq"
 	"kvolve/transformers/internal/jsondoc"
+	"kvolve/transformers/internal/number"
 	"kvolve/transformers/values"
 )
 
@@ -62,7 +63,7 @@ func toJQ(v values.Value) any {
 	case values.ZSet:
 		object := make(map[string]any, len(v))
 		for _, member := range v {
-			object[member.Name] = member.Score
+			object[member.Name] = number.FromScore(member.Score)
 		}
 		return object
 	case values.Set:
@@ -152,9 +153,12 @@ func (r *jqResult) hash(object map[string]any) (values.Hash, error) {
 func (r *jqResult) zset(object map[string]any) (values.ZSet, error) {
 	zset := make(values.ZSet, 0, len(object))
 	for name, entry := range values.InOrderOf(r.before, object) {
-		score, isNumber := gojq.ToFloat64(entry)
-		if !isNumber {
+		if _, isNumber := gojq.ToFloat64(entry); !isNumber {
 			return nil, inMember(name, fault.New("its score is %s, not a number", jq.TypeName(entry)))
+		}
+		score, err := number.ToScore(entry)
+		if err != nil {
+			return nil, inMember(name, err)
 		}
 		if math.IsNaN(score) {
 			return nil, inMember(name, errNaNScore)

@@ -8,19 +8,26 @@ import (
 
 	"kvolve/transformers/internal/budget"
 	"kvolve/transformers/internal/fault"
+	"kvolve/transformers/internal/formats"
 	"kvolve/transformers/internal/jq"
 	"kvolve/transformers/internal/jsondoc"
 	"kvolve/transformers/values"
 )
 
-// jsonStep runs a program on each JSON document in the value.
+// jsonStep runs a program on each document in the value.
 type jsonStep struct {
 	program *jq.Program
+	// conversion is nil from JSON to JSON.
+	conversion *formats.Conversion
 }
 
-func newJSONStep(source string) (*jsonStep, error) {
+func newJSONStep(source, format, output string) (*jsonStep, error) {
+	conversion, err := formats.NewConversion(format, output)
+	if err != nil {
+		return nil, err
+	}
 	program, err := jq.Compile(source)
-	return &jsonStep{program}, err
+	return &jsonStep{program, conversion}, err
 }
 
 func (s *jsonStep) usesDrop() bool { return s.program.UsesDrop() }
@@ -33,7 +40,7 @@ var documents = sync.Pool{New: func() any { return new(jsondoc.Document) }}
 const maxPooledBytes = 64 << 10
 
 func (s *jsonStep) transform(key string, in values.Value, meter *budget.Meter) (values.Value, error) {
-	editor := jsonEditor{program: s.program, call: jq.Call{Key: key, Meter: meter}, document: documents.Get().(*jsondoc.Document)}
+	editor := jsonEditor{jsonStep: s, call: jq.Call{Key: key, Meter: meter}, document: documents.Get().(*jsondoc.Document)}
 	out, err := editor.value(in)
 	if err == nil && in.Size()+editor.written < maxPooledBytes {
 		documents.Put(editor.document)
@@ -42,7 +49,7 @@ func (s *jsonStep) transform(key string, in values.Value, meter *budget.Meter) (
 }
 
 type jsonEditor struct {
-	program  *jq.Program
+	*jsonStep
 	call     jq.Call
 	document *jsondoc.Document
 	written  int64
@@ -71,10 +78,7 @@ func (e *jsonEditor) value(in values.Value) (values.Value, error) {
 // edit returns a document's new text, valid until the next call, or nil if it is dropped.
 func (e *jsonEditor) edit(text string) ([]byte, error) {
 	e.call.Meter.Expect(int64(len(text)))
-	edited, err := e.editInFocus(text), e.call.Meter.Err()
-	if edited == nil && err == nil {
-		edited, err = e.run(e.program, text)
-	}
+	edited, err := e.rewrite(text)
 	if err != nil {
 		return nil, err
 	}
@@ -83,6 +87,28 @@ func (e *jsonEditor) edit(text string) ([]byte, error) {
 		return nil, err
 	}
 	return edited, nil
+}
+
+func (e *jsonEditor) rewrite(text string) ([]byte, error) {
+	if e.conversion != nil {
+		return e.convert(text)
+	}
+	if edited, err := e.editInFocus(text), e.call.Meter.Err(); edited != nil || err != nil {
+		return edited, err
+	}
+	return e.run(e.program, text)
+}
+
+func (e *jsonEditor) convert(text string) ([]byte, error) {
+	document, err := e.conversion.Read(text, e.call.Meter)
+	if err != nil {
+		return nil, err
+	}
+	result, dropped, err := e.program.Run(document.Value(), e.call)
+	if err != nil || dropped {
+		return nil, err
+	}
+	return document.Write(result)
 }
 
 func (e *jsonEditor) run(program *jq.Program, text string) ([]byte, error) {

@@ -40,6 +40,8 @@ type compiledStep struct {
 	ttl         time.Duration
 	transformer transformer
 	broken      error
+	// spread goes with ttl.
+	spread time.Duration
 }
 
 func (s *compiledStep) matches(key string) bool { return s.match == "" || glob.Match(s.match, key) }
@@ -76,7 +78,7 @@ func CompileLeniently(steps []specfile.Step, plugins pluginload.Source) (pipelin
 			compiled.broken = errBroken(step, err)
 			first = cmp.Or[error](first, &specfile.Error{Line: step.Line, Msg: err.Error(), Cause: err})
 		case transformer == nil:
-			compiled.ttl = step.TTL
+			compiled.ttl, compiled.spread = step.TTL, step.Spread
 		default:
 			compiled.transformer = transformer
 			pipeline.hasPlugin = pipeline.hasPlugin || step.Plugin != ""
@@ -94,7 +96,7 @@ func newTransformer(step specfile.Step, plugins pluginload.Source) (transformer,
 	case step.JQ != "":
 		return newJQStep(step.JQ, step.As)
 	case step.JSON != "":
-		return newJSONStep(step.JSON)
+		return newJSONStep(step.JSON, step.Format, step.Output)
 	case step.Plugin != "":
 		return newPluginStep(step.Plugin, step.Func, plugins)
 	case step.TTL > 0:

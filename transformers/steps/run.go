@@ -115,7 +115,7 @@ func (r *runner) apply(key *Job, stage int, step *compiledStep) error {
 		return step.broken
 	}
 	if step.ttl > 0 {
-		key.ExpireAt = cmp.Or(key.ExpireAt, key.Stages[stage].InstalledAt+step.ttl.Milliseconds())
+		key.ExpireAt = cmp.Or(key.ExpireAt, key.Stages[stage].InstalledAt+step.lifetime(key.Stages[stage].Key))
 		return nil
 	}
 	if key.Value == nil {

@@ -19,7 +19,7 @@ func newMeter() *budget.Meter {
 }
 
 func TestCompressionRoundTripsAndRepeats(t *testing.T) {
-	for _, format := range []*Compression{Zlib, Gzip, Zstd} {
+	for _, format := range []*Compression{Zlib, Gzip, Zstd, LZ4} {
 		for _, text := range []string{"", "\x00\xff", strings.Repeat("some text ", chunkBytes/4)} {
 			packed, err := format.Compress(text, newMeter())
 			if again, _ := format.Compress(text, newMeter()); err != nil || again != packed {
@@ -58,6 +58,7 @@ var msgpackAsJSON = map[string]string{
 	"\xcf\xff\xff\xff\xff\xff\xff\xff\xff": `18446744073709551615`,
 	"\xcb\x3f\xf8\x00\x00\x00\x00\x00\x00": `1.5`,
 	"\xc4\x01\xff":                         `"\ufffd"`,
+	"\xcb\x40\x00\x00\x00\x00\x00\x00\x00": `2.0`,
 	"\x90":                                 `[]`,
 }
 
@@ -68,6 +69,7 @@ var badMsgpack = map[string]string{
 	"\xdf\xff\xff\xff\xff":       "ends too early",
 	"\xdb\xff\xff\xff\xff":       "not valid MessagePack",
 	"\x81\x01\x01":               "key that is not a string",
+	"\x82\xa1a\x01\xc4\x01a\x02": "would merge",
 	"\xd4\x07\x00":               "extension types",
 	strings.Repeat("\x91", 2000): "nested more than",
 }
@@ -87,7 +89,7 @@ func TestMsgpack(t *testing.T) {
 			t.Errorf("%.20q: got %v, want %s", data, err, want)
 		}
 	}
-	for _, number := range []json.Number{"18446744073709551616", "1e999"} {
+	for _, number := range []json.Number{"18446744073709551616", "1e999", "1e-999", "0.12345678901234567890"} {
 		if got, err := ToMsgpack(number, newMeter()); err == nil {
 			t.Errorf("%s became %q", number, got)
 		}

@@ -4,12 +4,14 @@ package codec
 import (
 	"errors"
 	"io"
+	"math"
 	"strings"
 	"sync"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zlib"
 	"github.com/klauspost/compress/zstd"
+	"github.com/pierrec/lz4/v4"
 
 	"kvolve/transformers/internal/budget"
 	"kvolve/transformers/internal/fault"
@@ -50,7 +52,19 @@ var (
 		newReader: func(r io.Reader) (io.ReadCloser, error) { return gzip.NewReader(r) },
 	}
 	Zstd = &Compression{name: "zstd", newWriter: newZstdWriter, newReader: newZstdReader}
+	LZ4  = &Compression{
+		name:      "LZ4",
+		newWriter: newLZ4Writer,
+		newReader: newLZ4Reader,
+	}
 )
+
+func newLZ4Writer() (resettableWriter, error) {
+	writer := lz4.NewWriter(nil)
+	return writer, writer.Apply(lz4.BlockSizeOption(lz4.Block64Kb), lz4.ChecksumOption(true), lz4.CompressionLevelOption(lz4.Fast))
+}
+
+func newLZ4Reader(r io.Reader) (io.ReadCloser, error) { return io.NopCloser(lz4.NewReader(r)), nil }
 
 func newZstdWriter() (resettableWriter, error) {
 	return zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithEncoderLevel(zstd.SpeedDefault),
@@ -69,7 +83,8 @@ func newZstdReader(r io.Reader) (io.ReadCloser, error) {
 // Compress returns text in this format.
 func (c *Compression) Compress(text string, meter *budget.Meter) (string, error) {
 	var out strings.Builder
-	writer, err := c.writer(&out, len(text))
+	size := len(text)
+	writer, err := c.writer(&out, size)
 	if err != nil {
 		return "", err
 	}
@@ -85,7 +100,20 @@ func (c *Compression) Compress(text string, meter *budget.Meter) (string, error)
 	compressed := out.String()
 	out.Reset() // the pooled writer still points at it
 	c.writers.Put(writer)
+	if c == Zstd && err == nil && size <= math.MaxUint8 {
+		return withContentSize(compressed, byte(size)), nil
+	}
 	return compressed, err
+}
+
+// withContentSize mends the header of a small zstd frame, from which the encoder leaves the
+// size out. A single segment has its size in the byte where the others have their window.
+func withContentSize(frame string, size byte) string {
+	const descriptor, singleSegment = 4, 1 << 5
+	mended := []byte(frame)
+	mended[descriptor] |= singleSegment
+	mended[descriptor+1] = size
+	return string(mended)
 }
 
 func (c *Compression) writer(out io.Writer, size int) (writer resettableWriter, err error) {

@@ -4,16 +4,16 @@ import (
 	"encoding/json"
 	"errors"
 	"maps"
-	"math"
 	"math/big"
 	"slices"
-	"strings"
+	"strconv"
 	"unicode/utf8"
 
 	"github.com/tinylib/msgp/msgp"
 
 	"kvolve/transformers/internal/budget"
 	"kvolve/transformers/internal/fault"
+	"kvolve/transformers/internal/number"
 )
 
 // FromMsgpack decodes one MessagePack value into jq's types. Both str and bin become strings.
@@ -55,7 +55,9 @@ func (r *msgpackReader) value(depth int) (v any, err error) {
 		raw, r.rest, err = msgp.ReadBytesZC(r.rest)
 		v = string(raw)
 	case msgp.Float32Type, msgp.Float64Type:
-		v, r.rest, err = msgp.ReadFloat64Bytes(r.rest)
+		var f float64
+		f, r.rest, err = msgp.ReadFloat64Bytes(r.rest)
+		v = number.FromStoredFloat(f)
 	case msgp.BoolType:
 		v, r.rest, err = msgp.ReadBoolBytes(r.rest)
 	case msgp.NilType:
@@ -63,7 +65,7 @@ func (r *msgpackReader) value(depth int) (v any, err error) {
 	case msgp.InvalidType:
 		err = errors.New("it ends too early or has an unknown type")
 	default:
-		err = fault.New("MessagePack extension types have no jq form")
+		err = fault.New("frommsgpack cannot read extension types; use a json step with format: msgpack")
 	}
 	return v, err
 }
@@ -110,7 +112,10 @@ func (r *msgpackReader) object(depth int) (any, error) {
 		}
 		name, isString := key.(string)
 		if !isString {
-			return nil, fault.New("a MessagePack map has a key that is not a string")
+			return nil, fault.New("a MessagePack map has a key that is not a string; use a json step with format: msgpack")
+		}
+		if _, repeated := object[name]; repeated {
+			return nil, fault.WithDetail("two keys of a MessagePack map would merge into one", strconv.Quote(name))
 		}
 		if object[name], err = r.value(depth + 1); err != nil {
 			return nil, err
@@ -147,14 +152,10 @@ func (w *msgpackWriter) value(v any, depth int) error {
 		return w.array(v, depth)
 	case string:
 		return w.text(v)
-	case json.Number:
-		return w.number(v)
-	case *big.Int:
-		return w.integer(v)
-	case int:
-		return w.integer(big.NewInt(int64(v)))
-	case float64:
-		w.out = msgp.AppendFloat64(w.out, v)
+	case json.Number, *big.Int, int, float64:
+		var err error
+		w.out, err = AppendMsgpackNumber(w.out, v)
+		return err
 	case bool:
 		w.out = msgp.AppendBool(w.out, v)
 	default:
@@ -205,30 +206,16 @@ func (w *msgpackWriter) text(s string) error {
 	return nil
 }
 
-func (w *msgpackWriter) number(n json.Number) error {
-	if !strings.ContainsAny(string(n), ".eE") {
-		integer, _ := new(big.Int).SetString(string(n), 10)
-		return w.integer(integer)
-	}
-	f, _ := n.Float64()
-	if math.IsInf(f, 0) {
-		return errNumberRange
-	}
-	w.out = msgp.AppendFloat64(w.out, f)
-	return nil
-}
-
-var errNumberRange = fault.New("a number does not fit in MessagePack's 64 bits")
-
-// integer takes the shortest form, as other libraries do.
-func (w *msgpackWriter) integer(n *big.Int) error {
-	switch {
+// AppendMsgpackNumber appends a jq number. An integer takes the shortest form, as in other libraries.
+func AppendMsgpackNumber(out []byte, v any) ([]byte, error) {
+	switch n := number.ToInteger(v); {
+	case n == nil:
+		f, err := number.ToFloat(v)
+		return msgp.AppendFloat64(out, f), err
 	case n.IsUint64():
-		w.out = msgp.AppendUint64(w.out, n.Uint64())
+		return msgp.AppendUint64(out, n.Uint64()), nil
 	case n.IsInt64():
-		w.out = msgp.AppendInt64(w.out, n.Int64())
-	default:
-		return errNumberRange
+		return msgp.AppendInt64(out, n.Int64()), nil
 	}
-	return nil
+	return nil, fault.New("a number does not fit in MessagePack's 64 bits")
 }

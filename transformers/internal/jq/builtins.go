@@ -45,14 +45,9 @@ func (p *Program) contain(name string, original builtin) (builtin, error) {
 	case "fromjson":
 		return p.fromJSON, nil
 	}
-	check := guardFor(name)
-	if check == nil {
-		return original, nil
+	exact := p.exactForm(name, original)
+	if check := guardFor(name); check != nil {
+		return p.checked(exact, check), nil
 	}
-	return func(input any, args []any) any {
-		if err := check(&p.call, input, args); err != nil {
-			return p.call.Meter.Fail(err)
-		}
-		return original(input, args)
-	}, nil
+	return exact, nil
 }

@@ -19,7 +19,7 @@ func (p *Program) findFocus(query *gojq.Query) *Focus {
 	if query.Op != gojq.OpModify || len(query.FuncDefs) > 0 || p.usesDrop {
 		return nil
 	}
-	path, edit := fixedPath(query.Left.Term), &Program{messages: p.messages}
+	path, edit := fixedPath(query.Left.Term), &Program{messages: p.messages, prelude: p.prelude}
 	if path == nil || edit.compile(query.Right) != nil {
 		return nil
 	}

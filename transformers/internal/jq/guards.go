@@ -188,7 +188,7 @@ func guardError(c *Call, input any, args []any) error {
 func guardAdd(c *Call, input any, _ []any) error {
 	if c.DistinctEntries {
 		if name, repeated := repeatedEntry(input); repeated {
-			return fault.WithDetail("two fields or members would merge into one", strconv.Quote(name))
+			return errMerge(name)
 		}
 	}
 	var bytes, work int64
@@ -200,6 +200,10 @@ func guardAdd(c *Call, input any, _ []any) error {
 		return err
 	}
 	return c.Meter.Reserve(2 * bytes)
+}
+
+func errMerge(name string) error {
+	return fault.WithDetail("two fields or members would merge into one", strconv.Quote(name))
 }
 
 // repeatedEntry looks at a list of one-member objects, which is what from_entries and

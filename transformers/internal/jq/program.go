@@ -4,12 +4,16 @@
 // answers. That leaves the builtins written in Go, since one call of those can allocate
 // gigabytes, overflow the stack or run for hours. Each such builtin has a guard that
 // estimates its cost first (guards*.go), or is replaced by one that reports as it goes.
+//
+// The builtins that would silently drop a digit or replace a byte are mended in exact*.go.
 package jq
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
+	"slices"
 	"strings"
 	"sync"
 
@@ -29,6 +33,7 @@ const (
 type Program struct {
 	code     *gojq.Code
 	messages map[string]bool // string literals, which an error may show to anyone
+	prelude  []*gojq.FuncDef
 	usesDrop bool
 	focus    *Focus
 
@@ -76,7 +81,8 @@ func Compile(source string) (*Program, error) {
 	if err != nil {
 		return nil, syntaxError(source, err)
 	}
-	program := &Program{messages: stringLiterals(tokens)}
+	unfoldIndices(reflect.ValueOf(query))
+	program := &Program{messages: stringLiterals(tokens), prelude: preludeFor(tokens)}
 	if err := program.compile(query); err != nil {
 		return nil, err
 	}
@@ -86,14 +92,19 @@ func Compile(source string) (*Program, error) {
 
 func (p *Program) compile(query *gojq.Query) (err error) {
 	readsEnvironment := false
-	p.code, err = gojq.Compile(query, append(p.codecFunctions(),
+	whole := *query
+	whole.FuncDefs = slices.Concat(p.prelude, query.FuncDefs)
+	p.code, err = gojq.Compile(&whole, append(p.codecFunctions(),
+		gojq.WithFunction("_fromdate", 0, 0, p.fromDate),
+		gojq.WithFunction("_distinct", 0, 0, p.checked(func(input any, _ []any) any { return input }, checkNoMemberIsLost)),
 		gojq.WithVariables([]string{"$key"}),
 		gojq.WithFunction("drop", 0, 0, p.drop),
 		gojq.WithEnvironLoader(func() []string { readsEnvironment = true; return nil }),
 	)...)
 	if err != nil {
 		return &CompileError{Msg: err.Error(), Hint: "programs have $key, jq's own functions except input, output and modules, " +
-			"and zlib, unzlib, gzip, gunzip, zstd, unzstd, tomsgpack, frommsgpack and drop"}
+			"and zlib, unzlib, gzip, gunzip, zstd, unzstd, lz4, unlz4, snappy, unsnappy, tomsgpack, frommsgpack, " +
+			"tobytes, frombytes, tocharset(name), fromcharset(name) and drop"}
 	}
 	if readsEnvironment {
 		return &CompileError{Msg: "the environment is not available", Hint: hintPure}

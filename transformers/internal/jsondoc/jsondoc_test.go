@@ -46,6 +46,9 @@ var edits = []struct{ in, program, want string }{
 	{`{"t":1700000000.25}`, `.t *= 1000`, `{"t":1700000000250}`},
 	{`{"n":9007199254740993}`, `.n += 1`, `{"n":9007199254740994}`},
 	{"{\"raw\":\"\xff\",\"lone\":\"\\ud800\"}", `.a = "<\u0001\n"`, "{\"raw\":\"\xff\",\"lone\":\"\\ud800\",\"a\":\"<\\u0001\\n\"}"},
+	{`{"a":2.0,"b":1.0E7,"c":2.0}`, `.a = 2 | .b += 0`, `{"a":2,"b":10000000,"c":2.0}`},
+	{`{"x":NaN,"y":[Infinity,-Infinity],"n":0}`, `.n = 1 | .y |= reverse`, `{"x":NaN,"y":[-Infinity,Infinity],"n":1}`},
+	{`{"\ud800":"\udfffa","\ud801":1}`, `.["\u0061"] = (to_entries[0] | .key + "-" + .value)`, `{"\ud800":"\udfffa","\ud801":1,"a":"\ud800-\udfffa"}`},
 	{`"\ud83d\ude00"`, `. + "!"`, `"😀!"`},
 }
 
@@ -72,6 +75,12 @@ func FuzzDocument(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		document, v, err := read(text)
 		if errors.Is(err, budget.ErrTooDeep) || errors.Is(err, ErrNumberTooLong) {
+			return
+		}
+		if err == nil && (document.nonFinite || document.loneSurrogates) { // encoding/json has neither
+			if _, same := edit(t, document, v, "."); same != text {
+				t.Fatalf("untouched, it became %q", same)
+			}
 			return
 		}
 		unmarked := strings.TrimPrefix(text, "\ufeff")

@@ -8,6 +8,7 @@ package jsondoc
 
 import (
 	"encoding/json"
+	"iter"
 	"math"
 	"strings"
 
@@ -43,19 +44,40 @@ type Document struct {
 	nodes    []node
 	escapes  bool // some string is not a plain slice of the text
 	rawBytes bool // the text is known not to be UTF-8
-	origins  map[identity]int32
-	out      []byte
-	meter    *budget.Meter
+	// A text that has one of these may be given more: its readers cope with them.
+	nonFinite, loneSurrogates bool
+	origins                   map[identity]int32
+	out                       []byte
+	meter                     *budget.Meter
 	// placesOnly means that the nodes get no values.
 	placesOnly bool
 }
 
 // Read parses text. Numbers become json.Number, and bytes that are not UTF-8 are kept.
+// It also takes NaN, Infinity and -Infinity, which Python writes, as floats.
 func (d *Document) Read(text string, meter *budget.Meter) (any, error) {
 	if err := d.parse(text, meter, false); err != nil {
 		return nil, err
 	}
 	return d.nodes[0].value, nil
+}
+
+// ReadStrictly is Read without NaN and the infinities.
+func (d *Document) ReadStrictly(text string, meter *budget.Meter) (any, error) {
+	v, err := d.Read(text, meter)
+	if err == nil && d.nonFinite {
+		return nil, fault.New("not valid JSON: it holds NaN or Infinity, which only a json step reads")
+	}
+	return v, err
+}
+
+// Names yields the names of an object that Read returned, in the order of the text.
+func (d *Document) Names(object map[string]any) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for child := d.firstChild(d.origin(object)); child != none && yield(d.nodes[child].key); {
+			child = d.nodes[child].next
+		}
+	}
 }
 
 func (d *Document) parse(text string, meter *budget.Meter, placesOnly bool) error {
@@ -251,7 +273,7 @@ func (d *Document) readNumber() (any, error) {
 		valid = d.acceptDigits()
 	}
 	if !valid {
-		return nil, d.syntaxError()
+		return d.readNonFinite(start)
 	}
 	if d.pos-start > MaxNumberLength {
 		return nil, ErrNumberTooLong
@@ -260,6 +282,16 @@ func (d *Document) readNumber() (any, error) {
 		return nil, nil
 	}
 	return json.Number(d.text[start:d.pos]), nil
+}
+
+func (d *Document) readNonFinite(start int) (any, error) {
+	for _, f := range []float64{math.NaN(), math.Inf(1), math.Inf(-1)} {
+		if word := nonFiniteWord(f); strings.HasPrefix(d.text[start:], word) {
+			d.pos, d.nonFinite = start+len(word), true
+			return f, nil
+		}
+	}
+	return nil, d.syntaxError()
 }
 
 func (d *Document) acceptDigits() bool {

@@ -16,6 +16,15 @@ const (
 	escapeLetters = `"\/bfnrt`
 	escapedBytes  = "\"\\/\b\f\n\r\t"
 	hexDigits     = "0123456789abcdef"
+	// Half of a surrogate pair is no character. It is held as the three bytes that UTF-8's
+	// pattern gives it, which begin with this one, and so is never mistaken for one.
+	surrogateLead = 0xed
+)
+
+// The failures for what JSON cannot hold.
+var (
+	ErrNotUTF8   = fault.New("the result holds a string that is not UTF-8; pass it through fromcharset or @base64")
+	ErrNotFinite = fault.New("the result holds NaN or an infinity, which has no JSON text")
 )
 
 func (d *Document) readString() (string, error) {
@@ -31,7 +40,12 @@ func (d *Document) readString() (string, error) {
 		if !ok {
 			return "", d.syntaxError()
 		}
-		decoded.WriteRune(r)
+		if utf16.IsSurrogate(r) {
+			d.loneSurrogates = true
+			decoded.Write([]byte{surrogateLead, 0x80 | byte(r>>6)&0x3f, 0x80 | byte(r)&0x3f})
+		} else {
+			decoded.WriteRune(r)
+		}
 	}
 	return decoded.String(), nil
 }
@@ -83,13 +97,27 @@ func codeUnit(s string) (rune, bool) {
 	return rune(unit), err == nil
 }
 
-func appendQuoted(out []byte, s string) []byte {
-	out = append(out, '"')
+// AppendQuoted appends s as a JSON string.
+func AppendQuoted(out []byte, s string) []byte {
+	return append(appendEscaped(append(out, '"'), s), '"')
+}
+
+// cutSurrogate splits s at its first lone surrogate. The unit is 0 if it has none.
+func cutSurrogate(s string) (before string, unit rune, after string) {
+	for i := 0; i+2 < len(s); i++ {
+		if s[i] == surrogateLead && s[i+1]&0xe0 == 0xa0 && s[i+2]&0xc0 == 0x80 {
+			return s[:i], 0xd000 | rune(s[i+1]&0x3f)<<6 | rune(s[i+2]&0x3f), s[i+3:]
+		}
+	}
+	return s, 0, ""
+}
+
+func appendEscaped(out []byte, s string) []byte {
 	for {
 		plain := plainLength(s)
 		out = append(out, s[:plain]...)
 		if plain == len(s) {
-			return append(out, '"')
+			return out
 		}
 		c := s[plain]
 		if i := strings.IndexByte(escapedBytes, c); i >= 0 {
@@ -101,8 +129,8 @@ func appendQuoted(out []byte, s string) []byte {
 	}
 }
 
-// quotedLength is at least the length that appendQuoted gives s.
-func quotedLength(s string) int64 {
+// QuotedLength is at least the length that AppendQuoted gives s.
+func QuotedLength(s string) int64 {
 	length := int64(len(s)) + 2
 	for i := range len(s) {
 		if c := s[i]; c == '"' || c == '\\' || c == '\n' {
@@ -134,9 +162,22 @@ func AppendLiteral(out []byte, v any) ([]byte, error) {
 	return nil, fault.New("a %T has no JSON text", v)
 }
 
+// nonFiniteWord returns "" for a finite number.
+func nonFiniteWord(f float64) string {
+	switch {
+	case math.IsNaN(f):
+		return "NaN"
+	case math.IsInf(f, 1):
+		return "Infinity"
+	case math.IsInf(f, -1):
+		return "-Infinity"
+	}
+	return ""
+}
+
 func appendFloat(out []byte, f float64) ([]byte, error) {
-	if math.IsNaN(f) || math.IsInf(f, 0) {
-		return nil, fault.New("the result holds NaN or an infinity, which has no JSON text")
+	if nonFiniteWord(f) != "" {
+		return nil, ErrNotFinite
 	}
 	if size := math.Abs(f); size == 0 || 1e-6 <= size && size < 1e21 {
 		return strconv.AppendFloat(out, f, 'f', -1, 64), nil

@@ -1,14 +1,13 @@
 package jsondoc
 
 import (
-	"encoding/json"
 	"slices"
+	"strconv"
 	"unicode/utf8"
 
 	"github.com/itchyny/gojq"
 
 	"kvolve/transformers/internal/budget"
-	"kvolve/transformers/internal/fault"
 )
 
 // Write returns the text of v, a value made from the one that Read returned.
@@ -41,6 +40,10 @@ func (d *Document) writeValue(v any, place int32, depth int) error {
 		return d.writeArray(v, place, depth)
 	case string:
 		return d.writeString(v)
+	case float64:
+		if word := nonFiniteWord(v); word != "" && d.nonFinite {
+			return d.writeText(word)
+		}
 	}
 	var err error
 	if d.out, err = AppendLiteral(d.out, v); err != nil {
@@ -55,8 +58,6 @@ func (d *Document) spelling(v any, place int32) int32 {
 		return place
 	}
 	switch v := v.(type) {
-	case nil, bool, json.Number:
-		return none
 	case map[string]any, []any:
 		return d.origin(v)
 	case string:
@@ -66,9 +67,9 @@ func (d *Document) spelling(v any, place int32) int32 {
 		if moved := d.origin(v); moved != none {
 			return moved
 		}
-	}
-	if gojq.Compare(v, d.valueAt(place)) == 0 {
-		return place
+		if d.valueAt(place) == v {
+			return place
+		}
 	}
 	return none
 }
@@ -90,13 +91,23 @@ func (d *Document) writeText(text string) error {
 }
 
 func (d *Document) writeString(s string) error {
-	if !utf8.ValidString(s) && d.isUTF8() {
-		return fault.New("the result holds a string that is not UTF-8; pass it through @base64")
-	}
-	if err := d.makeRoom(quotedLength(s)); err != nil {
+	if err := d.makeRoom(QuotedLength(s)); err != nil {
 		return err
 	}
-	d.out = appendQuoted(d.out, s)
+	d.out = append(d.out, '"')
+	for s != "" {
+		text, surrogate, rest := s, rune(0), ""
+		if d.loneSurrogates {
+			text, surrogate, rest = cutSurrogate(s)
+		}
+		if !utf8.ValidString(text) && d.isUTF8() {
+			return ErrNotUTF8
+		}
+		if d.out, s = appendEscaped(d.out, text), rest; surrogate != 0 {
+			d.out = strconv.AppendInt(append(d.out, `\u`...), int64(surrogate), 16)
+		}
+	}
+	d.out = append(d.out, '"')
 	return nil
 }
 
@@ -172,7 +183,7 @@ func (d *Document) writeObject(object map[string]any, model int32, depth int) er
 		member, kept := object[n.key]
 		if n.shadowed {
 			// A repeat of a changed key goes, or a reader that takes the first would see the old value.
-			member, kept = n.value, kept && gojq.Compare(member, original[n.key]) == 0
+			member, kept = n.value, kept && isUnchanged(member, original[n.key])
 		}
 		if !kept {
 			continue
@@ -188,6 +199,17 @@ func (d *Document) writeObject(object map[string]any, model int32, depth int) er
 	}
 	d.out = append(append(d.out, spacing.close...), '}')
 	return nil
+}
+
+// isUnchanged is equality, except that a value that holds NaN equals itself.
+func isUnchanged(v, original any) bool {
+	if f, isFloat := original.(float64); isFloat {
+		now, stillFloat := v.(float64)
+		return stillFloat && nonFiniteWord(now) == nonFiniteWord(f)
+	}
+	id, known := identify(v)
+	originalID, _ := identify(original)
+	return known && id == originalID || gojq.Compare(v, original) == 0
 }
 
 func (d *Document) writeNewMembers(object, original map[string]any, spacing *layout, depth int) error {

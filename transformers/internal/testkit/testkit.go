@@ -3,7 +3,9 @@ package testkit
 
 import (
 	"context"
+	"encoding/hex"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -77,4 +79,57 @@ func WritePackage(t *testing.T, folder, declarations string) {
 			t.Fatal(err)
 		}
 	}
+}
+
+// Python runs a script with Debian's libraries, which it gets as "module:package".
+func Python(t *testing.T, script, stdin string, libraries ...string) string {
+	t.Helper()
+	const python = "/usr/bin/python3"
+	for _, library := range libraries {
+		module, debianPackage, _ := strings.Cut(library, ":")
+		need(t, debianPackage, python, "-c", "import "+module)
+	}
+	need(t, "python3", python, "--version")
+	return output(t, stdin, python, "-c", script)
+}
+
+// PHP runs a script that has no opening tag.
+func PHP(t *testing.T, script, stdin string) string {
+	t.Helper()
+	need(t, "php-cli", "php", "--version")
+	return output(t, stdin, "php", "-d", "session.save_path="+t.TempDir(), "-r", script)
+}
+
+// need skips the test if a probe fails, except in CI.
+func need(t *testing.T, debianPackage, tool string, args ...string) {
+	t.Helper()
+	if said, err := exec.Command(tool, args...).CombinedOutput(); err != nil {
+		stop := t.Skipf
+		if os.Getenv("CI") != "" {
+			stop = t.Fatalf
+		}
+		stop("this needs the package %s: %v\n%s", debianPackage, err, said)
+	}
+}
+
+func output(t *testing.T, stdin, tool string, args ...string) string {
+	t.Helper()
+	var complaints strings.Builder
+	command := exec.Command(tool, args...)
+	command.Stdin, command.Stderr = strings.NewReader(stdin), &complaints
+	said, err := command.Output()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s%s", tool, err, said, &complaints)
+	}
+	return string(said)
+}
+
+// Unhex reads hexadecimal digits.
+func Unhex(t testing.TB, digits string) string {
+	t.Helper()
+	data, err := hex.DecodeString(digits)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(data)
 }

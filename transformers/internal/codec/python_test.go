@@ -21,7 +21,7 @@ type conversion = func(string, *budget.Meter) (string, error)
 // sampleTexts has the sizes at which a frame's header changes.
 func sampleTexts() (texts []string) {
 	noise := make([]byte, 300)
-	rand.NewChaCha8([32]byte{}).Read(noise)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	for _, size := range []int{0, 1, 40, 255, 256, 300} {
 		texts = append(texts, strings.Repeat("a", size), string(noise[:size]))
 	}

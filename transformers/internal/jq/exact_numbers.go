@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/big"
 	"slices"
+	"strings"
 
 	"github.com/itchyny/gojq"
 
@@ -21,6 +22,7 @@ type operation func(result, left, right *big.Rat) *big.Rat
 
 func (p *Program) arithmetic(original builtin, operate operation) builtin {
 	return func(input any, args []any) any {
+		args[0], args[1] = parseShortFraction(args[0]), parseShortFraction(args[1])
 		result := original(input, args)
 		if f, isFloat := result.(float64); isFloat && (isLong(args[0]) || isLong(args[1]) || isLong(result)) {
 			return p.valueOrFailure(calculate(operate, args[0], args[1], f))
@@ -48,6 +50,15 @@ func exactPair(left, right any) (l, r *big.Rat, err error) {
 		return nil, nil, err
 	}
 	return l, r, nil
+}
+
+// parseShortFraction saves time: gojq would first fail to read it as an integer.
+func parseShortFraction(v any) any {
+	if text, isText := v.(json.Number); isText && strings.Contains(string(text), ".") && number.IsShort(v) {
+		f, _ := text.Float64()
+		return f
+	}
+	return v
 }
 
 // calculate keeps gojq's rounded result for ordinary floats, unless the exact one is a large

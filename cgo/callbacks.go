@@ -49,6 +49,8 @@ type Module interface {
 	Filter(*Filter)
 	Occasion(Occasion)
 	DatabasesSwapped(first, second int)
+	// OldNames lists the names by which the old views know a key.
+	OldNames(name string) []string
 	// Message gets what KVolve on another cluster node has sent. The payload lasts until it returns.
 	Message(node string, payload string)
 	// LoadSnapshot reads the RDB aux field. An error stops the load.

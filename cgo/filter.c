@@ -99,7 +99,7 @@ static int may_exist(int db, KvString *name) {
 static int may_be_stored_as(int db, KvBytes name, const KvAlias *alias) {
     char buffer[512];
     KvBytes old = {buffer, alias->old_len + name.len - alias->new_len};
-    if (old.len > sizeof buffer) return 1;
+    if (alias->reshaped || old.len > sizeof buffer) return 1;
     memcpy(buffer, alias->old, alias->old_len);
     memcpy(buffer + alias->old_len, name.ptr + alias->new_len, name.len - alias->new_len);
     KvString *string = kv_string(old);

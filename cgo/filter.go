@@ -155,9 +155,9 @@ func ClearPrefixes() { C.kv_prefixes_clear() }
 func AddPrefix(prefix string, epoch int) { C.kv_prefixes_add(lend(prefix), C.uint16_t(epoch)) }
 
 // AddAlias tells the filter that a key under newPrefix may be stored under
-// oldPrefix if it is from before epoch.
-func AddAlias(newPrefix, oldPrefix string, epoch int) {
-	C.kv_prefixes_add_alias(lend(newPrefix), lend(oldPrefix), C.uint16_t(epoch))
+// oldPrefix if it is from before epoch. If it is reshaped, the filter leaves the search to Go.
+func AddAlias(newPrefix, oldPrefix string, epoch int, reshaped bool) {
+	C.kv_prefixes_add_alias(lend(newPrefix), lend(oldPrefix), C.uint16_t(epoch), flag(reshaped))
 }
 
 // RecentlyWatched lists names under pending prefixes that were lately WATCHed.

@@ -46,10 +46,10 @@ void kv_prefixes_add(KvBytes prefix, uint16_t epoch) {
     if (epoch > node->changed_at) node->changed_at = epoch;
 }
 
-void kv_prefixes_add_alias(KvBytes new_prefix, KvBytes old_prefix, uint16_t epoch) {
+void kv_prefixes_add_alias(KvBytes new_prefix, KvBytes old_prefix, uint16_t epoch, int reshaped) {
     KvNode *node = mark(new_prefix, epoch);
     KvAlias *alias = RM_Alloc(sizeof *alias + old_prefix.len);
-    *alias = (KvAlias){node->aliases, new_prefix.len, old_prefix.len, epoch};
+    *alias = (KvAlias){node->aliases, new_prefix.len, old_prefix.len, epoch, reshaped};
     if (old_prefix.len) memcpy(alias->old, old_prefix.ptr, old_prefix.len);
     node->aliases = alias;
 }

@@ -12,6 +12,7 @@ typedef struct KvAlias {
     struct KvAlias *next;
     size_t new_len, old_len;
     uint16_t epoch;
+    int reshaped; /* The rest of the name may differ too. */
     char old[];
 } KvAlias;
 
@@ -36,7 +37,7 @@ extern KvPrefixes kv_prefixes;
 
 void kv_prefixes_clear(void);
 void kv_prefixes_add(KvBytes prefix, uint16_t epoch);
-void kv_prefixes_add_alias(KvBytes new_prefix, KvBytes old_prefix, uint16_t epoch);
+void kv_prefixes_add_alias(KvBytes new_prefix, KvBytes old_prefix, uint16_t epoch, int reshaped);
 #pragma GCC visibility pop
 
 /* Returns the node one byte further along the name, or NULL. */

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "_cgo_export.h"
 #include "dialect.h"
 #include "host.h"
 #include "tags.h"
@@ -67,18 +68,10 @@ int kv_windows_concern(KvBytes name, uint64_t sees_new, int blocks) {
 
 static int on_change(KvCtx *ctx, int type, const char *event, KvString *key) {
     (void)type, (void)event;
-    KvBytes name = kv_bytes(key);
     for (int i = 0; i < kv_windows.count; i++) {
-        const KvWindow *window = &kv_windows.all[i];
-        if (!begins(name, window->new)) continue;
-        size_t rest = name.len - window->new.len;
-        char *old = RM_Alloc(window->old.len + rest + 1);
-        memcpy(old, window->old.ptr, window->old.len);
-        memcpy(old + window->old.len, name.ptr + window->new.len, rest);
-        KvString *string = kv_string((KvBytes){old, window->old.len + rest});
-        RM_SignalModifiedKey(ctx, string);
-        RM_FreeString(NULL, string);
-        RM_Free(old);
+        if (!begins(kv_bytes(key), kv_windows.all[i].new) || kv_host.in_child) continue;
+        goKeyChanged(ctx, kv_bytes(key));
+        break;
     }
     if (kv_tags.home_db >= 0) RM_SelectDb(ctx, kv_tags.home_db);
     return KV_OK;

@@ -49,5 +49,15 @@ func NewVersionUsedAt(window int) time.Time {
 // NoteNewUse is for a name that the filter could not tell to be a new version's.
 func NoteNewUse(name string) { C.kv_windows_concern(lend(name), C.uint64_t(Everything), 0) }
 
+//export goKeyChanged
+func goKeyChanged(ctx *C.KvCtx, name C.KvBytes) {
+	defer survive(nil)
+	for _, old := range module.OldNames(borrow(name)) {
+		text := C.kv_string(lend(old))
+		C.RM_SignalModifiedKey(ctx, text)
+		C.RM_FreeString(nil, text)
+	}
+}
+
 // EchoChanges has each change of a key break a WATCH on its old name. It slows every write until the server restarts.
 func EchoChanges() { C.kv_windows_echo() }

@@ -22,17 +22,21 @@ type stage struct {
 var (
 	firstPrefixes = words("a: b: c: t: other:")
 	undoneSpec    = []change{{"d:", "e:", 2, 3, appending("4")}}
+	reshapedAgain = []change{{"f:", "g:", 5, 6, nested(steps{})}}
 	// The clients also go on using retired prefixes, wherever that cannot make two keys clash.
 	chain = []stage{
 		{changes: []change{{"a:", "a:", 0, 1, appending("1")}}, prefixes: "a: b: c: t: other:"},
 		{changes: []change{{"a:", "a:x:", 1, 2, appending("2")}}, prefixes: "a: a:x: b: c: t:"},
 		{changes: []change{{"b:", "c:", 0, 1, appending("3")}, {"c:", "b:", 0, 1, steps{}}}, prefixes: "a:x: b: c: t:"},
 		{changes: []change{{"t:", "", 0, 1, steps{}}}, prefixes: "- t: b: c: a:"},
-		{changes: []change{{"b:", "d:", 1, 2, reshaping}, {"b:1", "b:1", 0, 1, appending("5")}}, prefixes: "b: d: c: -"},
+		{changes: []change{{"b:", "d:", 1, 2, retyping}, {"b:1", "b:1", 0, 1, appending("5")}}, prefixes: "b: d: c: -"},
 		{changes: undoneSpec, prefixes: "e: c: a:x:"},
 		{changes: undoneSpec, down: true, prefixes: "d: c: a:x:"},
 		{changes: undoneSpec, prefixes: "d: e: -"},
-		{changes: []change{{"a:x:", "a:x:x:", 2, 3, reshaping}, {"e:", "f:", 3, 4, steps{}}}, prefixes: "a: a:x: a:x:x: f: e:"},
+		{changes: []change{{"a:x:", "a:x:x:", 2, 3, retyping}, {"e:", "f:", 3, 4, steps{}}}, prefixes: "a: a:x: a:x:x: f: e:"},
+		{changes: []change{{"f:", "f:", 4, 5, nested(appending("6"))}}, prefixes: "f: f:x:"},
+		{changes: reshapedAgain, prefixes: "g:x: g:x:y: c:"},
+		{changes: reshapedAgain, down: true, prefixes: "f: f:x: c:"},
 	}
 )
 
@@ -90,7 +94,7 @@ var _ = Describe("A lazily migrated server against an eagerly migrated one", fun
 			t.populate(1)
 			for _, changes := range stages {
 				t.install(changes, false)
-				t.prefixes = []string{changes[0].target}
+				t.prefixes = []string{changes[0].newPrefix()}
 			}
 			t.run(template)
 			Expect(digests(t.lazyInspector)).To(Equal(digests(t.eagerInspector)), "after %s", template)
@@ -100,8 +104,9 @@ var _ = Describe("A lazily migrated server against an eagerly migrated one", fun
 		}
 	},
 		Entry("after a rename", 2, []change{{"a:", "b:", 0, 1, steps{}}}),
+		Entry("after a reshape", 3, []change{{"a:", "a:", 0, 1, nested(steps{})}}),
 		Entry("after a change of values", 3, []change{{"a:", "a:", 0, 1, appending("1")}}),
-		Entry("after both, and then a change of types", 3, []change{{"a:", "a:x:", 0, 1, appending("1")}}, []change{{"a:x:", "", 1, 2, reshaping}}),
+		Entry("after both, and then a change of types", 3, []change{{"a:", "a:x:", 0, 1, appending("1")}}, []change{{"a:x:", "", 1, 2, retyping}}),
 	)
 
 	for seed := range uint64(seedsToRun) {

@@ -2,6 +2,7 @@ package tests
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -122,6 +123,17 @@ type steps struct {
 	up, down string
 	// apply and undo may be nil. installedAt is in Unix ms.
 	apply, undo func(name string, s *stored, installedAt int64)
+	// reshape goes with rest and unrest, which change what follows the prefix.
+	reshape      string
+	rest, unrest func(string) string
+}
+
+// newPrefix begins the names of the test's keys after the change.
+func (c change) newPrefix() string {
+	if c.steps.reshape != "" {
+		return c.target + "x:"
+	}
+	return c.target
 }
 
 func specOf(changes []change) string {
@@ -131,6 +143,9 @@ func specOf(changes []change) string {
 		if c.target != c.prefix {
 			spec += fmt.Sprintf(", rename: %q", c.target)
 		}
+		if c.steps.reshape != "" {
+			spec += ", reshape: " + c.steps.reshape
+		}
 		spec += "}\n"
 	}
 	return spec
@@ -138,7 +153,7 @@ func specOf(changes []change) string {
 
 func reversed(changes []change) (undone []change) {
 	for _, c := range changes {
-		undone = append(undone, change{prefix: c.target, target: c.prefix, steps: steps{apply: c.steps.undo}})
+		undone = append(undone, change{prefix: c.target, target: c.prefix, steps: steps{apply: c.steps.undo, rest: c.steps.unrest}})
 	}
 	return undone
 }
@@ -159,8 +174,12 @@ func migrateEagerly(c rig.Conn, changes []change, installedAt int64) {
 				apply(key, &s, installedAt)
 				s.save(c, key)
 			}
+			rest := key[len(changes[i].prefix):]
+			if reshape := changes[i].steps.rest; reshape != nil {
+				rest = reshape(rest)
+			}
 			if c.Do("rename", key, "parked "+key) == "OK" {
-				arrivals = append(arrivals, []string{"renamenx", "parked " + key, changes[i].target + key[len(changes[i].prefix):]})
+				arrivals = append(arrivals, []string{"renamenx", "parked " + key, changes[i].target + rest})
 			}
 		}
 		Expect(c.Pipeline(arrivals...)).NotTo(ContainElement("0"), "the test's own updates make two keys clash")
@@ -203,8 +222,25 @@ func appending(digit string) steps {
 	}
 }
 
-// reshaping changes types, drops keys and adds expiries.
-var reshaping = steps{
+// nested adds a reshape to some steps. It puts x: before a name that has no colon, and makes one that has x: already give way.
+func nested(s steps) steps {
+	byHand := func(pairs ...string) func(string) string {
+		return func(rest string) string {
+			for pair := range slices.Chunk(pairs, 2) {
+				if shape := regexp.MustCompile(pair[0]); shape.MatchString(rest) {
+					return shape.ReplaceAllString(rest, pair[1])
+				}
+			}
+			return rest
+		}
+	}
+	s.reshape = `[{old: "<id>", new: "x:<id>"}, {old: "x:<rest...>", new: "x:y:<rest...>"}]`
+	s.rest, s.unrest = byHand(`^([^:]+)$`, "x:$1", `^x:(.+)$`, "x:y:$1"), byHand(`^x:([^:]+)$`, "$1", `^x:y:(.+)$`, "x:$1")
+	return s
+}
+
+// retyping changes types, drops keys and adds expiries.
+var retyping = steps{
 	up: `{match: "*1l", type: list, jq: ., as: set}, {match: "*1s", type: string, jq: '[., $key]', as: list}, ` +
 		`{match: "*0?", type: list, jq: 'if length % 2 == 0 then drop else . end'}, {match: "*[hx]", ttl: 1000h}`,
 	apply: func(name string, s *stored, installedAt int64) {

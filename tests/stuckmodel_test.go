@@ -26,6 +26,23 @@ type tangledRule struct {
 	prefix, target string
 	from           int
 	steps          bool
+	// shapes are pairs of the whole rest of a name, before and after.
+	shapes [][2]string
+}
+
+// tangledShapes move a name into the way of another, or trade two.
+var tangledShapes = [][][2]string{nil, nil, nil, {{"1", "x:1"}, {"x:1", "x:x:1"}}, {{"1", "x:1"}, {"x:1", "1"}}}
+
+func (r tangledRule) reshaped(rest string, down bool) string {
+	for _, shape := range r.shapes {
+		if down {
+			slices.Reverse(shape[:])
+		}
+		if rest == shape[0] {
+			return shape[1]
+		}
+	}
+	return rest
 }
 
 type tangledSpec struct {
@@ -43,6 +60,9 @@ func (s tangledSpec) text(onJunk string) string {
 		text += fmt.Sprintf("  - {prefix: %q, from: %d, to: %d", rule.prefix, rule.from, s.to)
 		if rule.target != rule.prefix {
 			text += fmt.Sprintf(", rename: %q", rule.target)
+		}
+		if rule.shapes != nil {
+			text += fmt.Sprintf(", reshape: [{old: %q, new: %q}, {old: %q, new: %q}]", rule.shapes[0][0], rule.shapes[0][1], rule.shapes[1][0], rule.shapes[1][1])
 		}
 		if rule.steps {
 			// No key is dropped, but listings run a step that could drop one.
@@ -71,7 +91,7 @@ func (s tangledSpec) applied(keys map[string]string, down bool) map[string]strin
 		} else if longest.steps && value != junk {
 			value += "!"
 		}
-		migrated[longest.target+name[len(longest.prefix):]] = value
+		migrated[longest.target+longest.reshaped(name[len(longest.prefix):], down)] = value
 	}
 	if len(migrated) < len(keys) {
 		return nil
@@ -117,7 +137,7 @@ func (t *tangle) install() {
 	spec := tangledSpec{to: t.steps, before: maps.Clone(t.versions)}
 	targets := t.some(tangledPrefixes, 2)
 	for i, prefix := range t.some(tangledPrefixes, 1+t.IntN(2)) {
-		spec.rules = append(spec.rules, tangledRule{prefix, targets[i], t.versions[prefix], t.IntN(2) == 0})
+		spec.rules = append(spec.rules, tangledRule{prefix, targets[i], t.versions[prefix], t.IntN(2) == 0, pick(t.Rand, tangledShapes)})
 	}
 	migrated := spec.applied(t.keys, false)
 	// The server refuses a retired prefix, for one.
@@ -210,7 +230,7 @@ func (t *tangle) mendAndCompare() {
 	}
 }
 
-var _ = It("Random renames and rollbacks among failing keys give no wrong answer, and lose nothing", func() {
+var _ = It("Random renames, reshapes and rollbacks among failing keys give no wrong answer, and lose nothing", func() {
 	primary := rig.Start(rig.Lazy)
 	replica := primary.Replica()
 	for seed := range uint64(20 * seedsToRun) {

@@ -86,7 +86,7 @@ func startSides(seed uint64, protocol int, c change, config ...string) *sides {
 func (s *sides) speak() {
 	s.prefixes = []string{s.prefix}
 	if s.isNew {
-		s.prefixes = []string{s.target}
+		s.prefixes = []string{s.newPrefix()}
 	}
 	if !s.json {
 		s.prefixes = append(s.prefixes, s.prefixes[0], "other:")
@@ -182,6 +182,7 @@ var _ = DescribeTableSubtree("A window against a plain server that applies the m
 },
 	Entry("with a rename", 2, change{"a:", "b:", 0, 1, steps{}}),
 	Entry("with json steps", 3, change{"a:", "a:", 0, 1, marking}),
+	Entry("with a reshape", 3, change{"a:", "a:", 0, 1, nested(steps{})}),
 	Entry("with json steps and a longer prefix", 2, change{"a:", "a:x:", 0, 1, marking}),
 	Entry("with steps on whole values", 3, change{"a:", "b:", 0, 1, swapping}),
 )

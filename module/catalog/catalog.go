@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"kvolve/module/text"
+	"kvolve/transformers/shapes"
 	"kvolve/transformers/specfile"
 )
 
@@ -32,6 +33,7 @@ type Rule struct {
 	Epoch *Epoch
 	// Target is the prefix afterwards.
 	Prefix, Target string
+	Reshape        shapes.Reshape
 	From, To       string
 	Compatible     bool
 	Fingerprint    Digest
@@ -40,8 +42,28 @@ type Rule struct {
 	Plugins     map[string]Digest
 }
 
-// Renames reports whether the rule changes its keys' names.
-func (r *Rule) Renames() bool { return r.Target != r.Prefix }
+// Retires reports whether the rule gives its keys another prefix.
+func (r *Rule) Retires() bool { return r.Target != r.Prefix }
+
+// Renames reports whether the rule changes any key's name.
+func (r *Rule) Renames() bool { return r.Retires() || r.Reshape != nil }
+
+// NewName is for a name under the rule's prefix.
+func (r *Rule) NewName(old string) string {
+	if !r.Renames() {
+		return old
+	}
+	return r.Target + r.Reshape.Apply(old[len(r.Prefix):])
+}
+
+// OldNames lists the names that NewName turns into one under the rule's target.
+func (r *Rule) OldNames(name string) []string {
+	names := r.Reshape.Sources(name[len(r.Target):])
+	for i, rest := range names {
+		names[i] = r.Prefix + rest
+	}
+	return names
+}
 
 func (r *Rule) String() string {
 	return fmt.Sprintf("%s from %s to %s", text.Quote(r.Prefix), text.Line(r.From), text.Line(r.To))
@@ -167,7 +189,7 @@ func (c *Catalog) checkLimits() error {
 	switch {
 	case len(c.Epochs) > MaxEpochs:
 		return fmt.Errorf("a server takes at most %d specs and rollbacks; KVOLVE.RESET starts afresh", MaxEpochs)
-	case len(c.Aliases) > MaxAliases:
+	case ways(c.Aliases) > MaxAliases:
 		return fmt.Errorf("the pending renames would combine in more than %d ways; let the sweep finish first", MaxAliases)
 	case pluginBytes > MaxPluginBytes:
 		return fmt.Errorf("the plugins of pending updates may take at most %d MB together", MaxPluginBytes>>20)

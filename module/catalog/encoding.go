@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"kvolve/module/wire"
+	"kvolve/transformers/shapes"
 	"kvolve/transformers/specfile"
 )
 
@@ -23,13 +24,17 @@ import (
 //
 // Format 2 may go on with the rest. A catalog that has no use for it leaves it out, and is still in format 1.
 //
-//	rest:    count window..., count binding...
-//	window:  epoch's number, and for each of its rules, count down-step...
+//	rest:    more-of-rule... for every rule, count window..., count binding...
+//	more-of-rule: count (old shape, new shape)..., more-of-step... for each step
+//	more-of-step: format, output, spread-ms
+//	window:  epoch's number, and for each of its rules, count down-step..., more-of-step...
 //	binding: user, count (prefix, version)...
 
 // Format is the oldest format that can hold the catalog.
 func (c *Catalog) Format() int {
-	if len(c.Windows) > 0 || len(c.Bindings) > 0 {
+	needsMore := func(s specfile.Step) bool { return s.Format != "" || s.Output != "" || s.Spread != 0 }
+	if len(c.Windows) > 0 || len(c.Bindings) > 0 ||
+		slices.ContainsFunc(c.Rules, func(r *Rule) bool { return r.Reshape != nil || slices.ContainsFunc(r.Steps, needsMore) }) {
 		return 2
 	}
 	return 1
@@ -65,12 +70,21 @@ func (c *Catalog) Append(head []byte) []byte {
 }
 
 func (c *Catalog) encodeRest(w *wire.Writer) {
+	for _, rule := range c.Rules {
+		w.Int(len(rule.Reshape))
+		for _, shape := range rule.Reshape {
+			w.Text(shape.Old)
+			w.Text(shape.New)
+		}
+		encodeMoreOfSteps(w, rule.Steps)
+	}
 	open := slices.DeleteFunc(slices.Clone(c.Epochs), func(e *Epoch) bool { return !e.Open })
 	w.Int(len(open))
 	for _, epoch := range open {
 		w.Int(epoch.Number)
 		for _, rule := range epoch.Rules {
 			encodeSteps(w, rule.Down)
+			encodeMoreOfSteps(w, rule.Down)
 		}
 	}
 	w.Int(len(c.Bindings))
@@ -85,6 +99,16 @@ func (c *Catalog) encodeRest(w *wire.Writer) {
 }
 
 func (c *Catalog) decodeRest(r *wire.Reader) {
+	for _, epoch := range c.Epochs {
+		for _, rule := range epoch.Rules {
+			for range r.Count() {
+				shape, err := shapes.Parse(r.Text(), r.Text())
+				r.Require(err == nil)
+				rule.Reshape = append(rule.Reshape, shape)
+			}
+			decodeMoreOfSteps(r, rule.Steps)
+		}
+	}
 	for range r.Count() {
 		number := r.Int(len(c.Epochs))
 		if r.Require(number > 0); number == 0 {
@@ -94,6 +118,7 @@ func (c *Catalog) decodeRest(r *wire.Reader) {
 		epoch.Open = true
 		for _, rule := range epoch.Rules {
 			rule.Down = decodeSteps(r)
+			decodeMoreOfSteps(r, rule.Down)
 		}
 	}
 	for range r.Count() {
@@ -156,11 +181,29 @@ func decodeSteps(r *wire.Reader) (steps []specfile.Step) {
 		for _, field := range stepTexts(&step) {
 			*field = r.Text()
 		}
-		step.TTL = time.Duration(r.Int(math.MaxInt64/int(time.Millisecond))) * time.Millisecond
+		step.TTL = decodeDuration(r)
 		step.Line = r.Int(math.MaxInt)
 		steps = append(steps, step)
 	}
 	return steps
+}
+
+func encodeMoreOfSteps(w *wire.Writer, steps []specfile.Step) {
+	for _, step := range steps {
+		w.Text(step.Format)
+		w.Text(step.Output)
+		w.Uint(uint64(step.Spread.Milliseconds()))
+	}
+}
+
+func decodeMoreOfSteps(r *wire.Reader, steps []specfile.Step) {
+	for i := range steps {
+		steps[i].Format, steps[i].Output, steps[i].Spread = r.Text(), r.Text(), decodeDuration(r)
+	}
+}
+
+func decodeDuration(r *wire.Reader) time.Duration {
+	return time.Duration(r.Int(math.MaxInt64/int(time.Millisecond))) * time.Millisecond
 }
 
 // Decode reads what Append wrote. It keeps no reference to encoded.

@@ -89,9 +89,9 @@ func (c *Catalog) install(next *Catalog, request Request) (changed bool, err err
 }
 
 func (r *Rule) checkNames(update specfile.Update) error {
-	if r.Target != update.Target() || r.Compatible != update.Compatible {
+	if r.Target != update.Target() || !r.Reshape.Equal(update.Reshape) || r.Compatible != update.Compatible {
 		return refuse(update, "REPLACE changes only steps, so restore the spec, or roll the original back with DOWN",
-			"the update of %s is installed with another value of rename or compatible", r)
+			"the update of %s is installed with another value of rename, reshape or compatible", r)
 	}
 	return nil
 }
@@ -149,7 +149,7 @@ func (c *Catalog) addEpoch(next *Catalog, request Request) error {
 		if err := c.checkVersions(update, request.Spec.Updates); err != nil {
 			return err
 		}
-		rule := &Rule{Prefix: update.Prefix, Target: update.Target(), From: update.From, To: update.To, Compatible: update.Compatible}
+		rule := &Rule{Prefix: update.Prefix, Target: update.Target(), Reshape: update.Reshape, From: update.From, To: update.To, Compatible: update.Compatible}
 		if i := slices.IndexFunc(c.Windows, rule.sharesKeys); i >= 0 {
 			return refuse(update, "complete that first, with `kvolve complete` or KVOLVE.COMPLETE",
 				"the rolling update of %s shares keys with this one, and its window is still open", c.Windows[i])

@@ -35,6 +35,9 @@ type Path struct {
 	pending []*Epoch
 }
 
+// Renames reports whether the hop changes this key's name.
+func (h Hop) Renames() bool { return h.Rule.NewName(h.Key) != h.Key }
+
 func (e *Epoch) ruleFor(name string) *Rule {
 	for _, rule := range e.Rules {
 		if strings.HasPrefix(name, rule.Prefix) {
@@ -61,22 +64,29 @@ func (c *Catalog) Path(name string, tag int) Path {
 		if epoch.Number <= tag {
 			continue
 		}
-		rule := epoch.ruleFor(path.Final)
+		before, rule := path.Final, epoch.ruleFor(path.Final)
 		neverReached := tag < epoch.Undoes && !c.Epochs[epoch.Undoes-1].Settled
 		if path.Stale = path.Stale || rule != nil; rule != nil && !neverReached {
 			path.follow(rule)
 		}
-		if epoch.Live() && !epoch.Mixed && epoch.ruleInto(path.Final) != rule {
+		if epoch.Live() && !epoch.Mixed && (epoch.ruleInto(path.Final) != rule || rule.losesTrack(before)) {
 			path.Mixes = append(path.Mixes, epoch)
 		}
 	}
 	return path
 }
 
-func (p *Path) follow(rule *Rule) {
-	if p.Hops = append(p.Hops, Hop{rule, p.Final}); rule.Renames() {
-		p.Final = rule.Target + p.Final[len(rule.Prefix):]
+// losesTrack reports whether the reversed shapes would give a key another name than the one that it had.
+func (r *Rule) losesTrack(name string) bool {
+	if r == nil || r.Reshape == nil {
+		return false
 	}
+	rest := name[len(r.Prefix):]
+	return r.Reshape.Reversed().Apply(r.Reshape.Apply(rest)) != rest
+}
+
+func (p *Path) follow(rule *Rule) {
+	p.Hops, p.Final = append(p.Hops, Hop{rule, p.Final}), rule.NewName(p.Final)
 }
 
 // Obstructs lists the later rules whose new prefix covers a name that the key has
@@ -84,7 +94,7 @@ func (p *Path) follow(rule *Rule) {
 func (p Path) Obstructs() (rules []*Rule) {
 	for _, hop := range p.Hops {
 		for _, epoch := range p.pending {
-			if rule := epoch.ruleInto(hop.Key); rule != nil && hop.Rule.Renames() && epoch.Number > hop.Rule.Epoch.Number {
+			if rule := epoch.ruleInto(hop.Key); rule != nil && hop.Renames() && epoch.Number > hop.Rule.Epoch.Number {
 				rules = append(rules, rule)
 			}
 		}
@@ -94,13 +104,13 @@ func (p Path) Obstructs() (rules []*Rule) {
 
 // Renames reports whether any hop does, even if the key ends up with the name that it has.
 func (p Path) Renames() bool {
-	return slices.ContainsFunc(p.Hops, func(hop Hop) bool { return hop.Rule.Renames() })
+	return slices.ContainsFunc(p.Hops, Hop.Renames)
 }
 
 // arrivals lists the epochs that rename the key, the latest first.
 func (p Path) arrivals() (epochs []int) {
 	for _, hop := range slices.Backward(p.Hops) {
-		if hop.Rule.Renames() {
+		if hop.Renames() {
 			epochs = append(epochs, hop.Rule.Epoch.Number)
 		}
 	}
@@ -109,59 +119,3 @@ func (p Path) arrivals() (epochs []int) {
 
 // Compare orders two paths to one name: the key that would have got there first is less.
 func (p Path) Compare(other Path) int { return slices.Compare(p.arrivals(), other.arrivals()) }
-
-// MaxAliases bounds the look-ups that one key name can cost.
-const MaxAliases = 4096
-
-// Alias says that a name under New may still be stored under Old, by a key from before Epoch.
-type Alias struct {
-	New, Old string
-	Epoch    int
-}
-
-// composeAliases walks the renames backwards. It gives up beyond MaxAliases.
-func composeAliases(pending []*Epoch) (aliases []Alias) {
-	for _, epoch := range slices.Backward(pending) {
-		later := aliases
-		for _, rule := range epoch.Rules {
-			if !rule.Renames() || len(aliases) > MaxAliases {
-				continue
-			}
-			aliases = append(aliases, Alias{rule.Target, rule.Prefix, epoch.Number})
-			for _, alias := range later {
-				if rest, found := strings.CutPrefix(alias.Old, rule.Target); found {
-					aliases = append(aliases, Alias{alias.New, rule.Prefix + rest, epoch.Number})
-				} else if rest, found := strings.CutPrefix(rule.Target, alias.Old); found {
-					aliases = append(aliases, Alias{alias.New + rest, rule.Prefix, epoch.Number})
-				}
-			}
-		}
-	}
-	return aliases
-}
-
-// InUse reports whether pending renames bring keys to names like this one, rather than take them away.
-func (c *Catalog) InUse(name string) bool {
-	for _, epoch := range slices.Backward(c.pending) {
-		leaving, arriving := epoch.ruleFor(name), epoch.ruleInto(name)
-		if arriving != nil && arriving.Renames() && (leaving == nil || len(arriving.Target) >= len(leaving.Prefix)) {
-			return true
-		}
-		if leaving != nil && leaving.Renames() {
-			break
-		}
-	}
-	return false
-}
-
-// OlderNames lists the other names under which a key may be stored. Path tells which are real.
-func (c *Catalog) OlderNames(name string) (names []string) {
-	for _, alias := range c.Aliases {
-		if rest, found := strings.CutPrefix(name, alias.New); found {
-			if old := alias.Old + rest; old != name && !slices.Contains(names, old) {
-				names = append(names, old)
-			}
-		}
-	}
-	return names
-}

@@ -95,7 +95,7 @@ func (c *Catalog) addRollback(next *Catalog, epoch *Epoch, request Request) erro
 		if later := c.laterOverlap(installed); later != nil {
 			return refuse(update, "roll that back first", "the update of %s came later, and shares keys with this one", later)
 		}
-		rule := &Rule{Prefix: installed.Target, Target: installed.Prefix, From: installed.To, To: installed.From}
+		rule := &Rule{Prefix: installed.Target, Target: installed.Prefix, Reshape: installed.Reshape.Reversed(), From: installed.To, To: installed.From}
 		if err := next.setSteps(rule, update.Down, request.Plugins); err != nil {
 			return err
 		}

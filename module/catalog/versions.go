@@ -40,7 +40,7 @@ func replayVersions(epochs []*Epoch) versions {
 		// A prefix that is both left and entered in one epoch ends up in use.
 		for _, rule := range epoch.Rules {
 			next := Version{Label: rule.To}
-			if rule.Renames() {
+			if rule.Retires() {
 				next.Retired, next.Successor = true, rule.Target
 			} else if rule.Compatible {
 				next.Older = append(slices.Clone(versions[rule.Prefix].Older), rule.From)
@@ -48,7 +48,7 @@ func replayVersions(epochs []*Epoch) versions {
 			versions[rule.Prefix] = next
 		}
 		for _, rule := range epoch.Rules {
-			if rule.Renames() {
+			if rule.Retires() {
 				versions[rule.Target] = Version{Label: rule.To}
 			}
 		}

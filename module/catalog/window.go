@@ -90,17 +90,6 @@ func (r *Rule) Expected(declaration Declaration) Expects {
 	return Undeclared
 }
 
-// NewName is for a name under the rule's prefix.
-func (r *Rule) NewName(old string) string {
-	if !r.Renames() {
-		return old
-	}
-	return r.Target + old[len(r.Prefix):]
-}
-
-// OldName is for a name under the rule's target.
-func (r *Rule) OldName(name string) string { return r.Prefix + name[len(r.Target):] }
-
 // Viewpoint is which windows a connection sees from the old side. The zero Viewpoint sees the newest of all.
 type Viewpoint struct {
 	windows []*Rule
@@ -136,11 +125,16 @@ func (v Viewpoint) RuleFor(name string) *Rule {
 }
 
 // Shows returns the name by which a key is listed, and its rule if it has one. A key
-// that new code has made under a retired prefix is hidden, since no old name reaches it.
+// that new code has made under a name that the update takes away is hidden, since no old name reaches it.
 func (v Viewpoint) Shows(name string) (shown string, rule *Rule, visible bool) {
 	for _, candidate := range v.windows {
-		if candidate.Epoch.ruleInto(name) == candidate && v.RuleFor(candidate.OldName(name)) == candidate {
-			return candidate.OldName(name), candidate, true
+		if candidate.Epoch.ruleInto(name) != candidate {
+			continue
+		}
+		for _, old := range candidate.OldNames(name) {
+			if v.RuleFor(old) == candidate {
+				return old, candidate, true
+			}
 		}
 	}
 	return name, nil, v.RuleFor(name) == nil

@@ -46,9 +46,15 @@ func refuseSlotChanges(call cgo.Call, spec *specfile.Spec) error {
 	for _, update := range spec.Updates {
 		moves := func(name string) bool {
 			return takerOf(spec, name) == update.Prefix && strings.HasPrefix(name, update.Prefix) &&
-				!slot.Same(name, update.Target()+name[len(update.Prefix):])
+				!slot.Same(name, update.NewName(name))
 		}
-		if update.Renames && (slot.RenameMoves(update.Prefix, update.Target()) || slices.ContainsFunc(sample, moves)) {
+		if i := slices.IndexFunc(sample, moves); i >= 0 && update.Reshape != nil {
+			return &specfile.Error{
+				Line: update.Line,
+				Msg:  fmt.Sprintf("reshaping the names under %s would move keys to another cluster slot", text.Quote(update.Prefix)),
+				Hint: "a reshape must keep each key's {hash tag}; add hash tags before the move to a cluster",
+			}
+		} else if i >= 0 || update.Reshape == nil && slot.RenameMoves(update.Prefix, update.Target()) {
 			return &specfile.Error{
 				Line: update.Line,
 				Msg:  fmt.Sprintf("renaming %s to %s would move keys to another cluster slot", text.Quote(update.Prefix), text.Quote(update.Target())),

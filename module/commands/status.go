@@ -157,9 +157,13 @@ func (r report) describeRule(rule *catalog.Rule) cgo.Reply {
 	if rule.Epoch.UndoneBy != 0 {
 		state = "rolled back"
 	}
+	reshape := cgo.Array{}
+	for _, shape := range rule.Reshape {
+		reshape = append(reshape, fields{}.text("old", shape.Old).text("new", shape.New).reply())
+	}
 	return fields{}.number("epoch", uint64(rule.Epoch.Number)).text("action", actionOf(rule.Epoch)).
 		text("prefix", rule.Prefix).text("from", rule.From).text("to", rule.To).
-		textIf(rule.Renames(), "rename", rule.Target).flag("compatible", rule.Compatible).
+		textIf(rule.Retires(), "rename", rule.Target).add("reshape", reshape).flag("compatible", rule.Compatible).
 		number("installed_at", uint64(rule.Epoch.InstalledAt)).text("state", state).flag("mixed", rule.Epoch.Mixed).
 		number("migrated", r.Engine.MigratedBy(rule)).number("failed", r.Engine.FailedFor(rule)).
 		text("fingerprint", hex.EncodeToString(rule.Fingerprint[:])).reply()

@@ -37,7 +37,7 @@ const (
 
 func (s *staleKey) lastRename() int {
 	for i, hop := range slices.Backward(s.path.Hops) {
-		if hop.Rule.Renames() {
+		if hop.Renames() {
 			return i
 		}
 	}

@@ -91,7 +91,7 @@ func (e *Engine) adopt(kind record.Kind, next *catalog.Catalog) (encoded []byte)
 		cgo.AddPrefix(rule.Prefix, rule.Epoch.Number)
 	}
 	for _, alias := range next.Aliases {
-		cgo.AddAlias(alias.New, alias.Old, alias.Epoch)
+		cgo.AddAlias(alias.New, alias.Old, alias.Epoch, alias.Reshaped())
 	}
 	return encoded
 }

@@ -111,6 +111,16 @@ func (r request) inNewNames(v catalog.Viewpoint) (translated request, concerned 
 	return translated, concerned
 }
 
+// OldNames lists the names by which the old views know a key.
+func (x *Interceptor) OldNames(name string) (names []string) {
+	for _, rule := range x.told {
+		if strings.HasPrefix(name, rule.Target) {
+			names = append(names, rule.OldNames(name)...)
+		}
+	}
+	return names
+}
+
 func (x *Interceptor) isNewName(name string) bool {
 	return slices.ContainsFunc(x.told, func(rule *catalog.Rule) bool { return strings.HasPrefix(name, rule.Target) })
 }
@@ -156,8 +166,8 @@ func (x *Interceptor) routeInWindow(f *cgo.Filter, sent, translated request, use
 	names, _, _ := x.makeReady(f, translated, flags)
 	for i, old := range sent.KeyNames() {
 		switch {
-		case !cgo.Server.NamesSender && old != names[i] && x.isNewName(old) && len(names[i]) > len(old) && len(names) < len(sent.Args):
-			// Where the new prefix extends the old one, the name may be meant as it is.
+		case !cgo.Server.NamesSender && old != names[i] && x.isNewName(old) && len(names[i]) >= len(old) && len(names) < len(sent.Args):
+			// Where new names lie under the old prefix, the name may be meant as it is.
 			names = append(names, old)
 		case routesByCheckedKeys() && !user.MayName(names[i]) && !isLeftBehind(old, names[i]):
 			names[i] = old

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"kvolve/transformers/internal/each"
+	"kvolve/transformers/shapes"
 	"kvolve/transformers/values"
 
 	"go.yaml.in/yaml/v3"
@@ -16,6 +17,7 @@ const (
 	maxExamples    = 1000
 	maxPrefixBytes = 1024
 	maxLabelBytes  = 64
+	maxShapes      = 100
 )
 
 // Parse reads a spec in YAML or JSON and checks all that can be checked without a server
@@ -86,13 +88,14 @@ func (p *parser) updates(node *yaml.Node) (updates []Update) {
 }
 
 func (p *parser) update(node *yaml.Node) Update {
-	fields := p.record(node, "an update", []string{"prefix", "from", "to"}, []string{"rename", "compatible", "up", "down"})
+	fields := p.record(node, "an update", []string{"prefix", "from", "to"}, []string{"rename", "reshape", "compatible", "up", "down"})
 	update := Update{
 		Prefix:     p.prefix(fields["prefix"], "prefix"),
 		From:       p.label(fields["from"], "from"),
 		To:         p.label(fields["to"], "to"),
 		Renames:    fields["rename"] != nil,
 		Rename:     p.prefix(fields["rename"], "rename"),
+		Reshape:    p.reshape(fields["reshape"]),
 		Compatible: p.boolean(fields["compatible"], "compatible"),
 		Up:         p.stepList(fields["up"], "up"),
 		Down:       p.stepList(fields["down"], "down"),
@@ -103,10 +106,26 @@ func (p *parser) update(node *yaml.Node) Update {
 		p.fail(fields["to"], "give to: a new label", "from and to are both %s", values.Quote(update.To))
 	case update.Renames && update.Rename == update.Prefix:
 		p.fail(fields["rename"], "leave rename out to keep the names", "rename is the same as prefix")
-	case update.Renames && update.Compatible:
+	case (update.Renames || update.Reshape != nil) && update.Compatible:
 		p.fail(fields["compatible"], "old clients would not find their keys, so remove one of the two", "a rename cannot be compatible")
 	}
 	return update
+}
+
+func (p *parser) reshape(node *yaml.Node) (reshape shapes.Reshape) {
+	items := p.list(node, "reshape")
+	if len(items) > maxShapes {
+		p.fail(node, "", "an update has at most %d shapes", maxShapes)
+	}
+	for _, item := range items {
+		fields := p.record(item, "a shape", []string{"old", "new"}, nil)
+		shape, err := shapes.Parse(p.prefix(fields["old"], "old"), p.prefix(fields["new"], "new"))
+		if err != nil {
+			p.fail(item, `a shape is like {old: "<id>:profile", new: "{<id>}:profile"}`, "%v", err)
+		}
+		reshape = append(reshape, shape)
+	}
+	return reshape
 }
 
 func (p *parser) prefix(node *yaml.Node, what string) string {

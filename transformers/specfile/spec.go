@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"kvolve/transformers/shapes"
 	"kvolve/transformers/values"
 )
 
@@ -23,6 +24,7 @@ type Update struct {
 	Prefix, From, To string
 	Renames          bool
 	Rename           string
+	Reshape          shapes.Reshape
 	Compatible       bool
 	// Down is nil if the spec has none, and empty for "down: []".
 	Up, Down []Step
@@ -36,6 +38,9 @@ func (u Update) Target() string {
 	}
 	return u.Prefix
 }
+
+// NewName is for a key under the prefix.
+func (u Update) NewName(key string) string { return u.Target() + u.Reshape.Apply(key[len(u.Prefix):]) }
 
 // Step is one change to a key. Exactly one of JQ, JSON, Plugin and TTL is set.
 // An empty Match or Type takes every key.

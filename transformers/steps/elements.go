@@ -66,7 +66,7 @@ func (p *Pipeline) TreatsAlike(a, b string, kind values.Kind) bool {
 func (p *Pipeline) TTL(key string, kind values.Kind) time.Duration {
 	for _, step := range p.steps {
 		if step.ttl > 0 && step.takes(key, kind) {
-			return step.ttl
+			return time.Duration(step.lifetime(key)) * time.Millisecond
 		}
 	}
 	return 0

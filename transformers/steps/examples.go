@@ -33,7 +33,7 @@ func CheckExamples(s *specfile.Spec, plugins pluginload.Source, limits Limits) e
 			t.limits = limits
 			trials[update] = t
 		}
-		if err := t.check(example, update.Target()+example.Key[len(update.Prefix):]); err != nil {
+		if err := t.check(example, update.NewName(example.Key)); err != nil {
 			return &specfile.Error{Line: example.Line, Msg: fmt.Sprintf("example %s fails: %s", values.Quote(example.Key), err)}
 		}
 	}

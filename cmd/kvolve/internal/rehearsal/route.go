@@ -110,7 +110,7 @@ func (r *Route) legOf(epoch *catalog.Epoch) *Leg { return r.Legs[epoch.Number-r.
 // hops follows a name up to the end of a leg.
 func (r *Route) hops(name string, upTo *Leg) (hops []hop) {
 	for _, h := range upTo.After.Path(name, r.start.Epoch()).Hops {
-		hops = append(hops, hop{r.legOf(h.Rule.Epoch), h.Rule.Prefix, h.Key, h.Rule.Target + h.Key[len(h.Rule.Prefix):]})
+		hops = append(hops, hop{r.legOf(h.Rule.Epoch), h.Rule.Prefix, h.Key, h.Rule.NewName(h.Key)})
 	}
 	return hops
 }

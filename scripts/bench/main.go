@@ -34,6 +34,7 @@ var sections = []section{
 	{"plugin", measurePluginLoad},
 	{"persistence", measurePersistence},
 	{"touch", measureFirstTouch},
+	{"window", measureWindows},
 }
 
 type options struct {
@@ -65,7 +66,7 @@ func choices() string {
 	for _, s := range scenarios {
 		text += " " + s.name
 	}
-	return text
+	return text + "\ncases of window: views sizes"
 }
 
 func main() {

@@ -121,15 +121,13 @@ func yieldIfBusy() {
 }
 
 //export goCommand
-func goCommand(ctx *C.KvCtx, argv **C.KvString, argc C.int) {
-	call := Call{Context: Context{ctx}, Args: make([]string, argc), Selected: int(C.RM_GetSelectedDb(ctx))}
-	// The context's database is the client's own.
-	defer C.RM_SelectDb(ctx, C.int(call.Selected))
+func goCommand(ctx *C.KvCtx, name C.KvBytes, argv *C.KvBytes, argc, selected C.int) {
+	call := Call{Context: Context{ctx}, Args: make([]string, argc), Selected: int(selected)}
 	defer survive(func() { errPanicked.send(call.Context) })
 	for i, arg := range unsafe.Slice(argv, argc) {
-		call.Args[i] = borrow(C.kv_bytes(arg))
+		call.Args[i] = borrow(arg)
 	}
-	handlers[C.GoString(C.RM_GetCurrentCommandName(ctx))](call).send(call.Context)
+	handlers[borrow(name)](call).send(call.Context)
 }
 
 //export goOccasion

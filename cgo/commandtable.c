@@ -9,6 +9,6 @@ void kv_commands_add(KvBytes name, KvCommandInfo info) {
     *kv_command_slot(info.name) = info;
     kv_commands.count++;
     uint8_t *shortest = &kv_commands.shortest_role[name.ptr[0] & 31];
-    /* RESET matters only in a window, when every command is examined. */
-    if (info.role != KV_PLAIN && info.role != KV_RESET && (!*shortest || name.len < *shortest)) *shortest = (uint8_t)name.len;
+    /* That role matters only in a window, when every command is examined. */
+    if (info.role != KV_PLAIN && info.role != KV_SESSION && (!*shortest || name.len < *shortest)) *shortest = (uint8_t)name.len;
 }

@@ -9,8 +9,11 @@
 typedef enum {
     KV_PLAIN, KV_BLOCKING, KV_WATCH, KV_CLIENT, KV_HELLO, KV_CONFIG, KV_TRANSACTION,
     KV_CLUSTER, KV_SELECT, KV_EXPORT, KV_IMPORT, KV_SCAN, KV_KEYS, KV_RANDOMKEY, KV_SORT, KV_CROSSING, KV_RENAME,
-    KV_UNKNOWN, KV_AUTH, KV_RESET
+    KV_UNKNOWN, KV_AUTH, KV_SESSION
 } KvRole;
+
+/* The stand-in of a simple command: one that has no role, and its keys at fixed positions. */
+typedef enum { KV_NOT_SIMPLE, KV_READS, KV_WRITES, KV_GROWS } KvStandIn;
 
 enum { KV_NAME_WORDS = 3, KV_COMMAND_SLOTS = 1024 };
 
@@ -19,6 +22,9 @@ typedef struct { uint64_t words[KV_NAME_WORDS]; } KvName;
 typedef struct {
     KvName name;
     int16_t first, last, step; /* Key positions, as COMMAND gives them; first is 0 for none. */
+    int16_t arity;
+    uint8_t stand_in;
+    uint8_t by_name;           /* Its reply never has the names of its keys. */
     uint8_t movable;           /* Any argument may be a key. */
     uint8_t runs_script;
     uint8_t role;
@@ -41,6 +47,17 @@ void kv_commands_add(KvBytes name, KvCommandInfo info);
 static inline int kv_may_have_role(KvBytes name) {
     size_t shortest = kv_commands.shortest_role[name.ptr[0] & 31];
     return shortest && name.len >= shortest;
+}
+
+/* Returns where the keys of a command may be. */
+static inline const KvCommandInfo *kv_key_layout(const KvCommandInfo *command) {
+    static const KvCommandInfo any_position = {.first = 1, .last = -1, .step = 1};
+    return !command || command->movable ? &any_position : command;
+}
+
+static inline int kv_last_key(const KvCommandInfo *command, int argc) {
+    if (command->last < 0) return argc + command->last;
+    return command->last < argc ? command->last : argc - 1;
 }
 
 static inline KvName kv_fold_name(KvBytes text) {

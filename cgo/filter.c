@@ -81,6 +81,8 @@ static int any_argument(KvFilterCtx *filter, int argc, int (*test)(KvBytes)) {
     return 0;
 }
 
+int kv_has_sort_pattern(KvFilterCtx *filter, int argc) { return any_argument(filter, argc, is_sort_pattern); }
+
 static int may_exist(int db, KvString *name) {
     if (lookups_unsafe) return 1;
     /* Inside a script, a cluster node looks keys up in the slot of the previous call. */
@@ -138,17 +140,19 @@ static int may_be_stale(KvString *string) {
     return 0;
 }
 
-static int last_key(const KvCommandInfo *command, int argc) {
-    if (command->last < 0) return argc + command->last;
-    return command->last < argc ? command->last : argc - 1;
+int kv_may_be_stale(KvString *name) { return kv_tags.dirty_count && may_be_stale(name); }
+
+int kv_name_may_be_stale(KvBytes name) {
+    KvString *string = kv_string(name);
+    int stale = kv_may_be_stale(string);
+    RM_FreeString(NULL, string);
+    return stale;
 }
 
-static const KvCommandInfo any_position = {.first = 1, .last = -1, .step = 1};
-
 static int may_meet_stale_key(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
-    if (!command || command->movable) command = &any_position;
+    command = kv_key_layout(command);
     if (!command->first) return 0;
-    for (int i = command->first, last = last_key(command, argc); i <= last; i += command->step)
+    for (int i = command->first, last = kv_last_key(command, argc); i <= last; i += command->step)
         if (may_be_stale(RM_CommandFilterArgGet(filter, i))) return 1;
     return 0;
 }
@@ -169,7 +173,7 @@ static void remember_keys(KvRecent *recent, KvFilterCtx *filter, const KvCommand
         remember_movable_keys(recent, filter, argc);
         return;
     }
-    for (int i = command->first, last = last_key(command, argc); i <= last; i += command->step)
+    for (int i = command->first, last = kv_last_key(command, argc); i <= last; i += command->step)
         kv_recent_add(recent, argument(filter, i));
 }
 
@@ -185,7 +189,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
         return argc == 3 && is_declaration(argument(filter, 2));
     case KV_HELLO: return attention.logins || any_argument(filter, argc, is_declaration);
     case KV_AUTH: return attention.logins;
-    case KV_RESET: return 0;
+    case KV_SESSION: return 0;
     case KV_CONFIG: return any_argument(filter, argc, is_guarded_setting);
     case KV_TRANSACTION: return attention.transactions;
     case KV_CLUSTER: return kv_host.cluster && argc > 1 && changes_slots(argument(filter, 1));
@@ -198,28 +202,8 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_KEYS:
     case KV_UNKNOWN:
     case KV_RANDOMKEY: return pending;
-    case KV_SORT: return pending && any_argument(filter, argc, is_sort_pattern);
+    case KV_SORT: return pending && kv_has_sort_pattern(filter, argc);
     }
-    return 0;
-}
-
-/* A script or a listing can meet keys that it does not name. So can a command that has been renamed. */
-static int may_use_any_key(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
-    if (!command || command->runs_script) return 1;
-    if (command->role == KV_SORT) return any_argument(filter, argc, is_sort_pattern);
-    return command->role == KV_SCAN || command->role == KV_KEYS || command->role == KV_RANDOMKEY || command->role == KV_UNKNOWN;
-}
-
-static int may_meet_window(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
-    uint64_t sender = kv_filter_client(filter);
-    KvRole role = command ? command->role : KV_PLAIN;
-    if (role == KV_HELLO || role == KV_AUTH || role == KV_RESET || role == KV_CLIENT) kv_windows_forget(sender, 1);
-    if (role == KV_TRANSACTION && is_word(argument(filter, 0), "exec")) kv_windows_executing(sender);
-    uint64_t sees_new = kv_windows_seen_new_by(sender);
-    if ((~sees_new || kv_windows.awaited) && may_use_any_key(filter, command, argc)) return 1;
-    if (!command || command->movable) command = &any_position;
-    for (int i = command->first, last = last_key(command, argc); command->first && i <= last; i += command->step)
-        if (kv_windows_concern(argument(filter, i), sees_new, role == KV_BLOCKING)) return 1;
     return 0;
 }
 
@@ -230,8 +214,9 @@ static __attribute__((noinline)) void examine(KvFilterCtx *filter, KvBytes name)
     int argc = RM_CommandFilterArgsCount(filter);
     int runs_others = !command || command->runs_script || command->role == KV_TRANSACTION;
     if (kv_dialect.hides_foreign_slots && runs_others && is_from_connection(filter)) kv_census_take();
-    int in_window = kv_windows.count && !kv_host.loading && may_meet_window(filter, command, argc);
-    if ((command && command->role != KV_PLAIN && role_needs_go(filter, command, argc)) || in_window ||
+    KvVerdict verdict = kv_windows.count && !kv_host.loading ? kv_windows_filter(filter, command, argc) : KV_UNCONCERNED;
+    if (verdict == KV_SETTLED) return;
+    if ((command && command->role != KV_PLAIN && role_needs_go(filter, command, argc)) || verdict == KV_FOR_GO ||
         (kv_tags.dirty_count && !kv_host.loading && may_meet_stale_key(filter, command, argc)))
         goFilter(filter, argc);
 }

@@ -87,7 +87,6 @@ const (
 	ImportRole      Role = C.KV_IMPORT
 	ScanRole        Role = C.KV_SCAN
 	AuthRole        Role = C.KV_AUTH
-	ResetRole       Role = C.KV_RESET
 	KeysRole        Role = C.KV_KEYS
 	RandomKeyRole   Role = C.KV_RANDOMKEY
 	SortRole        Role = C.KV_SORT
@@ -95,6 +94,8 @@ const (
 	CrossingRole Role = C.KV_CROSSING
 	// RenameRole is for the commands that need DB.RunRename.
 	RenameRole Role = C.KV_RENAME
+	// SessionRole is for the commands that may change what is known of senders in a window.
+	SessionRole Role = C.KV_SESSION
 	// UnknownRole is for a command that reads or writes data, names no key, and is not known to KVolve.
 	UnknownRole Role = C.KV_UNKNOWN
 )
@@ -105,13 +106,39 @@ type KeyLayout struct {
 	Movable           bool
 }
 
+// StandIn is that of a simple command: one that has no role, and its keys at fixed positions.
+type StandIn uint8
+
+// The stand-ins.
+const (
+	NotSimple StandIn = C.KV_NOT_SIMPLE
+	Reads     StandIn = C.KV_READS
+	Writes    StandIn = C.KV_WRITES
+	Grows     StandIn = C.KV_GROWS
+)
+
+// Description is what the filter in C knows of a command.
+type Description struct {
+	Keys       KeyLayout
+	Role       Role
+	Arity      int
+	RunsScript bool
+	StandIn    StandIn
+	// ByName means that its reply never has the names of its keys.
+	ByName bool
+}
+
 // DescribeCommand tells the filter about one of the server's commands.
-func DescribeCommand(name string, keys KeyLayout, role Role, runsScript bool) {
+func DescribeCommand(name string, d Description) {
 	C.kv_commands_add(lend(name), C.KvCommandInfo{
-		first: C.int16_t(keys.First), last: C.int16_t(keys.Last), step: C.int16_t(keys.Step),
-		movable: C.uint8_t(flag(keys.Movable)), role: C.uint8_t(role), runs_script: C.uint8_t(flag(runsScript)),
+		first: C.int16_t(d.Keys.First), last: C.int16_t(d.Keys.Last), step: C.int16_t(d.Keys.Step), movable: C.uint8_t(flag(d.Keys.Movable)),
+		role: C.uint8_t(d.Role), arity: C.int16_t(d.Arity), runs_script: C.uint8_t(flag(d.RunsScript)),
+		stand_in: C.uint8_t(d.StandIn), by_name: C.uint8_t(flag(d.ByName)),
 	})
 }
+
+// MayBeStale is the filter's own quick test of a name, in every database. It may err towards yes.
+func MayBeStale(name string) bool { return C.kv_name_may_be_stale(lend(name)) != 0 }
 
 // AttendTransactions says whether Go is to see each MULTI and EXEC.
 func AttendTransactions(wanted bool) { C.kv_filter_attend_transactions(flag(wanted)) }

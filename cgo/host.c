@@ -3,6 +3,7 @@
 
 #include <dlfcn.h>
 #include <pthread.h>
+#include <string.h>
 
 #include "_cgo_export.h"
 #include "census.h"
@@ -10,6 +11,7 @@
 #include "filter.h"
 #include "recent.h"
 #include "tags.h"
+#include "windows.h"
 
 enum { MODULE_VERSION = 1, API_VERSION = 1 };
 enum { HANDLE_IO_ERRORS = 1 << 0, NO_IMPLICIT_SIGNAL = 1 << 1, HANDLE_ASYNC_LOAD = 1 << 2 };
@@ -23,8 +25,6 @@ typedef struct { uint64_t version; int32_t first, second; } SwapInfo;
 KvHost kv_host;
 
 void kv_log(const char *level, KvBytes text) { kv_api.Log(kv_host.ctx, level, "%.*s", (int)text.len, text.ptr); }
-
-int kv_in_cluster(void) { return kv_host.cluster; }
 
 void kv_signal_on_close(int wanted) {
     RM_SetModuleOptions(kv_host.ctx, HANDLE_IO_ERRORS | HANDLE_ASYNC_LOAD | kv_dialect.move_option | (wanted ? 0 : NO_IMPLICIT_SIGNAL));
@@ -57,8 +57,6 @@ static void on_swap_load(uint64_t subevent) {
 static void note_writable_replica(void) {
     if (kv_host.replica && !(RM_GetContextFlags(NULL) & KV_CTX_READONLY)) kv_host.was_writable_replica = 1;
 }
-
-int kv_was_writable_replica(void) { return kv_host.was_writable_replica; }
 
 static void on_server_event(KvCtx *ctx, KvEvent event, uint64_t subevent, void *data) {
     (void)ctx;
@@ -101,9 +99,21 @@ void kv_start_timer(long long ms) {
     else RM_CreateTimer(kv_host.ctx, ms, on_timer, NULL);
 }
 
+/* It hands over in one crossing what Go would ask for in many. */
+static void run_in_go(KvCtx *ctx, KvString **argv, int argc) {
+    const char *name = RM_GetCurrentCommandName(ctx);
+    KvBytes *args = RM_Alloc((size_t)argc * sizeof *args);
+    for (int i = 0; i < argc; i++) args[i] = kv_bytes(argv[i]);
+    int selected = RM_GetSelectedDb(ctx);
+    goCommand(ctx, (KvBytes){name, strlen(name)}, args, argc, selected);
+    /* The context's database is the client's own. */
+    RM_SelectDb(ctx, selected);
+    RM_Free(args);
+}
+
 static int on_command(KvCtx *ctx, KvString **argv, int argc) {
     if (kv_host.in_child) RM_ReplyWithError(ctx, "ERR KVolve does not run in a forked debugging session");
-    else goCommand(ctx, argv, argc);
+    else if (!kv_windows.count || !kv_windows_stand_in(ctx, argv, argc)) run_in_go(ctx, argv, argc);
     return KV_OK;
 }
 

@@ -40,8 +40,6 @@ void kv_start_timer(long long ms);
 void kv_log(const char *level, KvBytes text);
 /* Whether closing a key that is open for writing breaks WATCHes and invalidates caches. */
 void kv_signal_on_close(int wanted);
-int kv_in_cluster(void);
-int kv_was_writable_replica(void);
 void kv_send_message(const char *node, KvBytes payload);
 #pragma GCC visibility pop
 

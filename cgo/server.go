@@ -51,10 +51,10 @@ const (
 func (f Flags) Any(of Flags) bool { return f&of != 0 }
 
 // InCluster reports whether the server is a Redis Cluster node.
-func InCluster() bool { return C.kv_in_cluster() != 0 }
+func InCluster() bool { return C.kv_host.cluster != 0 }
 
 // WasWritableReplica reports whether clients could ever write to this server while it was a replica.
-func WasWritableReplica() bool { return C.kv_was_writable_replica() != 0 }
+func WasWritableReplica() bool { return C.kv_host.was_writable_replica != 0 }
 
 // SendMessage goes to KVolve on another node, over the cluster bus. It may be lost.
 func SendMessage(node string, payload []byte) {

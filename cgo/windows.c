@@ -1,11 +1,19 @@
 #include "windows.h"
 
+#include <errno.h>
 #include <string.h>
 
 #include "_cgo_export.h"
+#include "calls.h"
+#include "census.h"
 #include "dialect.h"
+#include "filter.h"
 #include "host.h"
+#include "senders.h"
 #include "tags.h"
+
+/* A command with more is left to Go, whose cost then hardly counts. */
+enum { MAX_ARGS = 32 };
 
 KvWindows kv_windows;
 
@@ -22,54 +30,152 @@ void kv_windows_clear(void) {
         RM_Free((char *)kv_windows.all[i].new.ptr);
     }
     RM_Free(kv_windows.all);
-    RM_Free(kv_windows.senders);
-    kv_windows = (KvWindows){.echoing = kv_windows.echoing};
+    kv_windows = (KvWindows){.echoing = kv_windows.echoing, .old_commands = kv_windows.old_commands};
+    kv_senders_reset(0);
 }
 
 void kv_windows_add(KvBytes old, KvBytes new, int awaited) {
     int at = kv_windows.count++;
-    if (!at) kv_windows.senders = RM_Calloc(KV_KNOWN_SENDERS, sizeof(KvSender));
+    kv_senders_reset(1);
     kv_windows.all = RM_Realloc(kv_windows.all, (size_t)kv_windows.count * sizeof(KvWindow));
-    kv_windows.all[at] = (KvWindow){copy_of(old), copy_of(new), at < 63 && !awaited ? 1ull << at : 0, 0};
+    kv_windows.all[at] = (KvWindow){copy_of(old), copy_of(new), at < 63 && !awaited ? 1ull << at : 0, 0, 0};
     kv_windows.awaited += awaited;
 }
 
-static KvSender *entry_of(uint64_t sender) { return &kv_windows.senders[sender % KV_KNOWN_SENDERS]; }
-
-void kv_windows_know(uint64_t sender, uint64_t sees_new) {
-    if (!kv_windows.count) return;
-    KvSender *entry = entry_of(sender);
-    *entry = (KvSender){sender, sees_new, entry->id == sender && entry->changing};
+/* Returns the window through which the sender may see a name, or NULL. */
+static KvWindow *old_side(KvBytes name, uint64_t sees_new) {
+    for (KvWindow *window = kv_windows.all, *end = window + kv_windows.count; window < end; window++)
+        if (begins(name, window->old)) return window->bit & sees_new ? NULL : window;
+    return NULL;
 }
 
-void kv_windows_forget(uint64_t sender, int may_be_queued) {
-    if (kv_windows.count) *entry_of(sender) = (KvSender){sender, 0, may_be_queued};
-}
-
-void kv_windows_executing(uint64_t sender) {
-    if (kv_windows.count && entry_of(sender)->changing) kv_windows_forget(sender, 0);
-}
-
-uint64_t kv_windows_seen_new_by(uint64_t sender) {
-    if (kv_windows.in_script) return kv_windows.script_sees_new;
-    return entry_of(sender)->id == sender ? entry_of(sender)->sees_new : 0;
-}
-
-int kv_windows_concern(KvBytes name, uint64_t sees_new, int blocks) {
+/* Returns 1 if the command needs a stand-in all the same. */
+static int note_new_use(KvBytes name, int blocks) {
+    int wrapped = 0;
     for (int i = 0; i < kv_windows.count; i++) {
         KvWindow *window = &kv_windows.all[i];
-        if (!(window->bit & sees_new) && begins(name, window->old)) return 1;
+        int awaited = i >= kv_windows.count - kv_windows.awaited;
+        wrapped |= awaited && begins(name, window->old);
         if (!begins(name, window->new)) continue;
         window->new_used_at = RM_Milliseconds();
-        if (i >= kv_windows.count - kv_windows.awaited || (blocks && kv_dialect.serves_modules_last)) return 1;
+        wrapped |= awaited || (blocks && kv_dialect.serves_modules_last);
     }
-    return 0;
+    return wrapped;
+}
+
+void kv_windows_note_new_use(KvBytes name) { note_new_use(name, 0); }
+
+static KvString *new_name(const KvWindow *window, KvBytes name) {
+    char buffer[512];
+    size_t rest = name.len - window->old.len;
+    if (window->new.len + rest > sizeof buffer) return NULL;
+    memcpy(buffer, window->new.ptr, window->new.len);
+    memcpy(buffer + window->new.len, name.ptr + window->old.len, rest);
+    return kv_string((KvBytes){buffer, window->new.len + rest});
+}
+
+static void free_all(KvString **strings, int count) {
+    for (int i = 0; i < count; i++)
+        if (strings[i]) RM_FreeString(NULL, strings[i]);
+}
+
+/* Gives `renamed` the new name of each key that has one, and NULL elsewhere.
+ * It returns 0 instead if the command needs more than that. */
+static int rename_keys(const KvCommandInfo *command, KvString **args, int argc, const KvSender *sender, KvString **renamed) {
+    int enough = command->by_name, old = 0;
+    memset(renamed, 0, (size_t)argc * sizeof *renamed);
+    for (int i = command->first, last = kv_last_key(command, argc); enough && i <= last; i += command->step) {
+        KvWindow *window = old_side(kv_bytes(args[i]), sender->sees_new);
+        if (!window) note_new_use(kv_bytes(args[i]), 0);
+        else if (window->bit & sender->by_name && (renamed[i] = new_name(window, kv_bytes(args[i])))) window->old_used_at = RM_Milliseconds();
+        else enough = 0;
+        old |= window != NULL;
+        enough = enough && !kv_may_be_stale(renamed[i] ? renamed[i] : args[i]);
+    }
+    if (enough) kv_windows.old_commands += (uint64_t)old;
+    else free_all(renamed, argc);
+    return enough;
+}
+
+static int is_simple(const KvCommandInfo *command, int argc) {
+    if (!command || !command->stand_in || argc > MAX_ARGS || (command->arity > 0 ? argc != command->arity : argc < -command->arity)) return 0;
+    /* On a replica, a write is its primary's or is refused. */
+    return !kv_windows.awaited && !kv_windows.in_script && (!kv_host.replica || command->stand_in == KV_READS) && !kv_census_is_behind();
+}
+
+/* The layout is that of module/intercept/wrap.go. Outside a cluster, any key will do for routing. */
+static void wrap(KvFilterCtx *filter, const KvCommandInfo *command, KvString **args, int argc) {
+    static const char *kinds[] = {[KV_READS] = "read", [KV_WRITES] = "write", [KV_GROWS] = "grow"};
+    KvString *wrapped[2 + 2 * MAX_ARGS] = {kv_senders.container, kv_string((KvBytes){kinds[command->stand_in], strlen(kinds[command->stand_in])})};
+    RM_RetainString(NULL, wrapped[0]);
+    for (int i = 0; i < argc; i++) {
+        RM_RetainString(NULL, wrapped[2 + 2 * i] = args[command->first]);
+        RM_RetainString(NULL, wrapped[3 + 2 * i] = args[i]);
+    }
+    for (int i = argc; i < 2 + 2 * argc; i++) RM_CommandFilterArgInsert(filter, i, wrapped[i]);
+    for (int i = 0; i < argc; i++) RM_CommandFilterArgReplace(filter, i, wrapped[i]);
+}
+
+static KvVerdict settle(KvFilterCtx *filter, const KvCommandInfo *command, int argc, const KvSender *sender) {
+    if (!is_simple(command, argc) || (kv_dialect.names_sender && (!sender || !sender->connection))) return KV_FOR_GO;
+    KvString *args[MAX_ARGS], *renamed[MAX_ARGS];
+    for (int i = 0; i < argc; i++) args[i] = RM_CommandFilterArgGet(filter, i);
+    if (sender && rename_keys(command, args, argc, sender, renamed)) {
+        for (int i = 0; i < argc; i++)
+            if (renamed[i]) RM_CommandFilterArgReplace(filter, i, renamed[i]);
+        return KV_SETTLED;
+    }
+    if (kv_host.cluster || !kv_senders.container || kv_senders.container_generation != kv_senders.generation) return KV_FOR_GO;
+    wrap(filter, command, args, argc);
+    return KV_SETTLED;
+}
+
+/* A script or a listing can meet keys that it does not name. So can a command that has been renamed. */
+static int may_use_any_key(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    if (!command || command->runs_script) return 1;
+    if (command->role == KV_SORT) return kv_has_sort_pattern(filter, argc);
+    return command->role == KV_SCAN || command->role == KV_KEYS || command->role == KV_RANDOMKEY || command->role == KV_UNKNOWN;
+}
+
+KvVerdict kv_windows_filter(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    uint64_t id = kv_filter_client(filter);
+    if (!command || command->role != KV_PLAIN) kv_senders_follow(filter, command, id);
+    const KvSender *sender = id ? kv_sender(id) : NULL;
+    uint64_t sees_new = kv_windows.in_script ? kv_windows.script_sees_new : sender ? sender->sees_new : 0;
+    if ((~sees_new || kv_windows.awaited) && may_use_any_key(filter, command, argc)) return KV_FOR_GO;
+    const KvCommandInfo *keys = kv_key_layout(command);
+    for (int i = keys->first, last = kv_last_key(keys, argc); keys->first && i <= last; i += keys->step) {
+        KvBytes name = kv_bytes(RM_CommandFilterArgGet(filter, i));
+        if (old_side(name, sees_new)) return settle(filter, command, argc, sender);
+        if (note_new_use(name, command && command->role == KV_BLOCKING)) return KV_FOR_GO;
+    }
+    return KV_UNCONCERNED;
+}
+
+int kv_windows_stand_in(KvCtx *ctx, KvString **argv, int argc) {
+    /* No client can send that very string. */
+    const KvSender *sender = argv[0] == kv_senders.container && !kv_dialect.names_sender ? kv_sender(RM_GetClientId(ctx)) : NULL;
+    int count = (argc - 2) / 2;
+    const KvCommandInfo *command = sender ? kv_find_command(kv_bytes(argv[3])) : NULL;
+    if (!is_simple(command, count)) return 0;
+    KvString *args[MAX_ARGS], *renamed[MAX_ARGS];
+    for (int i = 0; i < count; i++) args[i] = argv[3 + 2 * i];
+    if (!rename_keys(command, args, count, sender, renamed)) return 0;
+    for (int i = 0; i < count; i++)
+        if (renamed[i]) args[i] = renamed[i];
+    /* As the user, who has the same rights to both names. Go has the server's words for a refusal. */
+    KvReply *reply = kv_call_vector(ctx, kv_bytes(args[0]).ptr, "!0CEv", args + 1, count - 1).reply;
+    int refused = errno == EACCES && RM_CallReplyType(reply) == KV_REPLY_ERROR;
+    if (refused) RM_FreeCallReply(reply);
+    else kv_forward(ctx, reply);
+    free_all(renamed, count);
+    return !refused;
 }
 
 static int on_change(KvCtx *ctx, int type, const char *event, KvString *key) {
     (void)type, (void)event;
-    for (int i = 0; i < kv_windows.count; i++) {
-        if (!begins(kv_bytes(key), kv_windows.all[i].new) || kv_host.in_child) continue;
+    for (int i = 0; i < kv_windows.count && !kv_host.in_child; i++) {
+        if (!begins(kv_bytes(key), kv_windows.all[i].new)) continue;
         goKeyChanged(ctx, kv_bytes(key));
         break;
     }

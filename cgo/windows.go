@@ -1,6 +1,7 @@
 package cgo
 
 /*
+#include "senders.h"
 #include "windows.h"
 */
 import "C"
@@ -10,12 +11,14 @@ import (
 	"unsafe"
 )
 
-// SeesNew has a bit for each window, in the order of AddWindow, whose new version a sender sees.
-// The filter hands Go the commands for any window after the 63rd, whoever sends them.
-type SeesNew uint64
+// Windows has a bit for each of the first MaxKnownWindows, in the order of AddWindow.
+type Windows uint64
 
-// Everything is for a sender that needs no command translated.
-const Everything = ^SeesNew(0)
+// Everything is what a sender sees from the new side if it needs no command translated.
+const Everything = ^Windows(0)
+
+// MaxKnownWindows leaves one bit for Everything. The filter hands Go the commands for any later window, whoever sends them.
+const MaxKnownWindows = 63
 
 // ClearWindows makes the filter forget every window and every sender.
 func ClearWindows() { C.kv_windows_clear() }
@@ -25,29 +28,66 @@ func AddWindow(oldPrefix, newPrefix string, awaited bool) {
 	C.kv_windows_add(lend(oldPrefix), lend(newPrefix), flag(awaited))
 }
 
-// KnowSender lets the filter pass a sender's commands on new versions.
-func KnowSender(sender uint64, sees SeesNew) { C.kv_windows_know(C.uint64_t(sender), C.uint64_t(sees)) }
+// Sender is what the filter in C may rely on: see senders.h.
+type Sender struct {
+	SeesNew, ByName Windows
+	Connection      bool
+}
+
+// KnowSender lets C deal with some of a sender's commands by itself.
+func KnowSender(id uint64, s Sender) {
+	C.kv_senders_know(C.KvSender{id: C.uint64_t(id), sees_new: C.uint64_t(s.SeesNew), by_name: C.uint64_t(s.ByName), connection: flag(s.Connection)})
+}
+
+// SenderSlots is the number of senders that can be known at once. Two IDs with the same remainder take turns.
+const SenderSlots = C.KV_KNOWN_SENDERS
+
+// IsKnown reports whether what KnowSender said still holds.
+func IsKnown(id uint64) bool {
+	if C.kv_senders.all == nil {
+		return false
+	}
+	entry := &unsafe.Slice(C.kv_senders.all, SenderSlots)[id%SenderSlots]
+	return uint64(entry.id) == id && entry.generation == C.kv_senders.generation
+}
 
 // ForgetSender undoes KnowSender.
-func ForgetSender(sender uint64) { C.kv_windows_forget(C.uint64_t(sender), 0) }
+func ForgetSender(id uint64) { C.kv_senders_forget(C.uint64_t(id)) }
+
+// ChooseContainer asks, unless the ACLs are as they were, for the container of stand-ins that suits every connection, or "".
+func ChooseContainer(choose func() string) {
+	if C.kv_senders.container_generation != C.kv_senders.generation {
+		C.kv_senders_set_container(lend(choose()))
+	}
+}
 
 // DuringScript has the filter take the calls that run makes for those of one sender.
-func DuringScript(sees SeesNew, run func()) {
+func DuringScript(sees Windows, run func()) {
 	C.kv_windows.in_script, C.kv_windows.script_sees_new = 1, C.uint64_t(sees)
 	defer func() { C.kv_windows.in_script = 0 }()
 	run()
 }
 
-// NewVersionUsedAt is when the filter last passed a name under a window's new prefix, or zero.
-func NewVersionUsedAt(window int) time.Time {
-	if at := unsafe.Slice(C.kv_windows.all, C.kv_windows.count)[window].new_used_at; at != 0 {
-		return time.UnixMilli(int64(at))
+// UsedAt is when C last dealt by itself with a name on each side of a window, or zero.
+func UsedAt(window int) (oldSide, newSide time.Time) {
+	moment := func(ms C.longlong) time.Time {
+		if ms == 0 {
+			return time.Time{}
+		}
+		return time.UnixMilli(int64(ms))
 	}
-	return time.Time{}
+	entry := unsafe.Slice(C.kv_windows.all, C.kv_windows.count)[window]
+	return moment(entry.old_used_at), moment(entry.new_used_at)
 }
 
+// CountOldCommand adds to OldCommands.
+func CountOldCommand() { C.kv_windows.old_commands++ }
+
+// OldCommands counts the commands that were run on an old view.
+func OldCommands() uint64 { return uint64(C.kv_windows.old_commands) }
+
 // NoteNewUse is for a name that the filter could not tell to be a new version's.
-func NoteNewUse(name string) { C.kv_windows_concern(lend(name), C.uint64_t(Everything), 0) }
+func NoteNewUse(name string) { C.kv_windows_note_new_use(lend(name)) }
 
 //export goKeyChanged
 func goKeyChanged(ctx *C.KvCtx, name C.KvBytes) {

@@ -1,49 +1,48 @@
-/* The prefixes whose old version is still served, and who sees the new one.
+/* The prefixes whose old version is still served, and the per-command path while there are any.
  *
- * A command that names a key under such a prefix goes to Go, unless its sender
- * is known to see the new version. Go says so after the sender's first command,
- * with one bit for each of the first 63 rules, and we forget it when the sender
- * logs in or changes its name. */
+ * A command that names a key under such a prefix goes to Go, unless it is a
+ * simple one and what senders.h holds is enough:
+ *
+ *   its sender sees the new version        it passes
+ *   the update only renames                the filter changes the names
+ *   otherwise                              the filter wraps it, as Go would
+ *
+ * Where the filter is not told the sender, it wraps the command, and the first
+ * two cases are the stand-in's. */
 #ifndef KV_WINDOWS_H
 #define KV_WINDOWS_H
 
-#include "api.h"
-
-enum { KV_KNOWN_SENDERS = 1 << 14 };
+#include "commandtable.h"
 
 typedef struct {
     KvBytes old, new;
     uint64_t bit;
-    long long new_used_at; /* In Unix ms. */
+    long long old_used_at, new_used_at; /* In Unix ms, as far as Go has not seen it. */
 } KvWindow;
 
 typedef struct {
-    uint64_t id, sees_new;
-    int changing; /* A command that changes what it declares may be queued. */
-} KvSender;
-
-typedef struct {
     int count;
-    KvWindow *all;
-    KvSender *senders; /* By the low bits of the ID. */
+    KvWindow *all; /* Of two old prefixes that a name has, the longer comes first. */
     /* An install waits, so a command on its prefixes must run through a stand-in. They are the last of all. */
     int awaited;
     int in_script; /* We are running a script, for a sender that sees these. */
     uint64_t script_sees_new;
+    uint64_t old_commands;
     int echoing;
 } KvWindows;
+
+typedef enum { KV_UNCONCERNED, KV_SETTLED, KV_FOR_GO } KvVerdict;
 
 #pragma GCC visibility push(hidden)
 extern KvWindows kv_windows;
 
 void kv_windows_clear(void);
 void kv_windows_add(KvBytes old, KvBytes new, int awaited);
-void kv_windows_know(uint64_t sender, uint64_t sees_new);
-void kv_windows_forget(uint64_t sender, int may_be_queued);
-void kv_windows_executing(uint64_t sender);
-uint64_t kv_windows_seen_new_by(uint64_t sender);
-/* Also notes the use of a new version. */
-int kv_windows_concern(KvBytes name, uint64_t sees_new, int blocks);
+/* `command` is NULL for one that is not in the table. */
+KvVerdict kv_windows_filter(KvFilterCtx *filter, const KvCommandInfo *command, int argc);
+/* Returns 0 if the stand-in is left for Go. */
+int kv_windows_stand_in(KvCtx *ctx, KvString **argv, int argc);
+void kv_windows_note_new_use(KvBytes name);
 /* Has a change of a key signalled under its old name too, from now on. */
 void kv_windows_echo(void);
 #pragma GCC visibility pop

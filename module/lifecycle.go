@@ -117,7 +117,7 @@ func (m *module) tick() {
 	if cgo.Detached.Flags().Any(cgo.Loading | cgo.InScript) {
 		return
 	}
-	soon = m.Handlers.Tick() || soon
+	soon = m.Tick() || soon
 	m.transactions.Tick()
 	if m.engine.Catalog().Pending() {
 		m.waiters.Tick()

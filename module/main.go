@@ -50,7 +50,7 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 		if err := loader.AddCommand(command); err != nil {
 			return nil, err
 		}
-		cgo.DescribeCommand(command.Name, cgo.KeyLayout{}, cgo.PlainRole, false)
+		cgo.DescribeCommand(command.Name, cgo.Description{})
 	}
 	return m, loader.AddSnapshot()
 }

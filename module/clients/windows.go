@@ -70,11 +70,15 @@ func (g *Gate) NoteOldUse(client uint64, rule *catalog.Rule) {
 	g.uses[rule.ID] = lastUse{time.Now(), g.uses[rule.ID].new}
 }
 
-// NoteNewUse records when a rule's new version was used.
-func (g *Gate) NoteNewUse(rule *catalog.Rule, at time.Time) {
-	if use := g.uses[rule.ID]; at.After(use.new) {
-		g.uses[rule.ID] = lastUse{use.old, at}
-	}
+// HasUsedOld reports whether NoteOldUse has been told of a connection.
+func (g *Gate) HasUsedOld(client uint64, rule *catalog.Rule) bool {
+	return g.visitor(client).usedOld[rule.ID]
+}
+
+// NoteUses records when each version of a rule was used, by a connection that is on record already.
+func (g *Gate) NoteUses(rule *catalog.Rule, oldAt, newAt time.Time) {
+	latest := func(times ...time.Time) time.Time { return slices.MaxFunc(times, time.Time.Compare) }
+	g.uses[rule.ID] = lastUse{latest(oldAt, g.uses[rule.ID].old), latest(newAt, g.uses[rule.ID].new)}
 }
 
 // TookOver must be called when this node becomes the primary, or has loaded data as one.

@@ -99,3 +99,22 @@ func (c *Command) addSubcommand(sub *Command) {
 		c.Role = sub.Role
 	}
 }
+
+func (c *Command) description() cgo.Description {
+	d := cgo.Description{Keys: c.keys, Role: c.Role, Arity: c.arity, RunsScript: c.RunsScript}
+	// A stream's errors name its key.
+	d.ByName = !c.RepliesWithKey && (!c.Typed || c.Kind != values.KindOther)
+	switch {
+	case c.RunsScript && !cgo.InCluster():
+		// Only a cluster node must find a script's keys, to route it.
+		d.Keys = cgo.KeyLayout{}
+	case c.Role != cgo.PlainRole || c.keys.Movable || c.keys.First == 0:
+	case !c.Is("write"):
+		d.StandIn = cgo.Reads
+	case c.Is("denyoom"):
+		d.StandIn = cgo.Grows
+	default:
+		d.StandIn = cgo.Writes
+	}
+	return d
+}

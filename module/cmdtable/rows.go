@@ -128,11 +128,13 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 		"multi": {Role: cgo.TransactionRole},
 		"exec":  {Role: cgo.TransactionRole},
 
-		"client": {Role: cgo.ClientRole, Called: true},
-		"hello":  {Role: cgo.HelloRole, Called: true},
-		"auth":   {Role: cgo.AuthRole, Called: true},
-		"reset":  {Role: cgo.ResetRole},
-		"config": {Role: cgo.ConfigRole},
+		"client":  {Role: cgo.ClientRole, Called: true},
+		"hello":   {Role: cgo.HelloRole, Called: true},
+		"auth":    {Role: cgo.AuthRole, Called: true},
+		"acl":     {Role: cgo.SessionRole, Called: true},
+		"reset":   {Role: cgo.SessionRole},
+		"discard": {Role: cgo.SessionRole},
+		"config":  {Role: cgo.ConfigRole},
 
 		"client|setname":        {Action: SetsName},
 		"config|set":            {Action: SetsConfig},
@@ -145,7 +147,7 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 		"migrate":        {Role: cgo.ExportRole},
 		"restore-asking": {Role: cgo.ImportRole, Called: true},
 
-		"command": called, "acl": called, "get": called, "hget": called, "lrange": called, "smembers": called, "zrange": called,
+		"command": called, "get": called, "hget": called, "lrange": called, "smembers": called, "zrange": called,
 		"hpexpireat": {Called: server.FieldsExpire}, "hpexpiretime": {Called: server.FieldsExpire},
 		"ping": {Called: server.EventsSwitchDatabase},
 	}

@@ -34,12 +34,7 @@ func Read(ctx cgo.Context) (*Table, error) {
 		return nil, err
 	}
 	for _, c := range t.commands {
-		keys := c.keys
-		// A cluster node must find a script's keys to route it.
-		if c.RunsScript && !cgo.InCluster() {
-			keys = cgo.KeyLayout{}
-		}
-		cgo.DescribeCommand(c.Name, keys, c.Role, c.RunsScript)
+		cgo.DescribeCommand(c.Name, c.description())
 	}
 	return t, nil
 }
@@ -65,7 +60,7 @@ func (t *Table) checkNames(ctx cgo.Context) error {
 		}
 	}
 	for name, c := range t.commands {
-		if c.Role != cgo.PlainRole && c.Role != cgo.UnknownRole && c.Role != cgo.ResetRole {
+		if c.Role != cgo.PlainRole && c.Role != cgo.UnknownRole && c.Role != cgo.SessionRole {
 			needed = append(needed, name)
 		}
 	}

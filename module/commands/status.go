@@ -209,7 +209,7 @@ func (h *Handlers) Info() []cgo.InfoField {
 		{Name: "epoch", Value: uint64(current.Epoch())},
 		{Name: "untested_server", Value: untested},
 		{Name: "open_windows", Value: uint64(len(current.Windows))},
-		{Name: "old_view_commands", Value: h.Interceptor.OldCommands},
+		{Name: "old_view_commands", Value: cgo.OldCommands()},
 		{Name: "refused_declarations", Value: h.Gate.Refusals},
 	}
 }

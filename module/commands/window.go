@@ -99,6 +99,7 @@ func (h *Handlers) complete(call cgo.Call) cgo.Reply {
 			return refusal
 		}
 	}
+	h.Interceptor.CollectUses()
 	if err := h.Gate.StillOld(epoch, clients.List(call.Context)); err != nil && !options["FORCE"] {
 		return errorf("%v; complete it when the old version has been quiet for %s, or with FORCE", err, catalog.QuietTime)
 	}

@@ -15,7 +15,7 @@ func (x *Interceptor) visitOf(call cgo.Call, user cgo.User) visit {
 	case x.script != nil:
 		return *x.script
 	case !call.Flags().Any(cgo.InScript):
-		return visit{client, x.Gate.Viewpoint(client, user)}
+		return x.sender(client, user).visit
 	}
 	return visit{}
 }
@@ -46,7 +46,7 @@ func (x *Interceptor) noteUse(in invocation) (old bool) {
 		}
 	}
 	if old = old || in.SeesAnyOld() && len(in.sortPatterns()) > 0; old {
-		x.OldCommands++
+		cgo.CountOldCommand()
 	}
 	return old
 }

@@ -72,8 +72,7 @@ func mayBeDefaultUser(f *cgo.Filter) bool {
 		return cgo.UserOf(sender) == cgo.DefaultUser
 	}
 	// Redis 7.0 does not name the sender. Finding it is slow, so first see whether it matters.
-	users := cgo.Texts(cgo.Detached.Run(cgo.Local, "acl", "users"))
-	if !slices.ContainsFunc(users, func(user string) bool { return !cgo.User(user).MayRun(checkedContainer, lists.name, "ping") }) {
+	if allMayUseChecked() {
 		return true
 	}
 	size := 0
@@ -81,4 +80,10 @@ func mayBeDefaultUser(f *cgo.Filter) bool {
 		size += len(arg)
 	}
 	return !slices.ContainsFunc(clients.List(cgo.Detached), func(c clients.Client) bool { return c.ArgBytes == size && c.User != cgo.DefaultUser })
+}
+
+func allMayUseChecked() bool {
+	return !slices.ContainsFunc(cgo.Texts(cgo.Detached.Run(cgo.Local, "acl", "users")), func(user string) bool {
+		return slices.ContainsFunc([]kind{reads, writes, grows, lists}, func(of kind) bool { return !cgo.User(user).MayRun(checkedContainer, of.name, "key", "ping") })
+	})
 }

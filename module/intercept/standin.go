@@ -25,6 +25,9 @@ func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open u
 	if refusal != nil {
 		return refusal
 	}
+	if known := x.knownSender(call.ClientID()); known != nil && known.admitted && known.allCommands && of.keyed && !r.RunsScript {
+		return x.serveAdmitted(invocation{r, call, known.user, known.visit})
+	}
 	in := invocation{request: r, call: call, user: call.Caller()}
 	// The link of an atomic slot move counts as a primary's.
 	if call.Replayed() && r.Role != cgo.ClusterRole {
@@ -42,7 +45,13 @@ func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open u
 	if in.visit = x.visitOf(call, in.user); r.RunsScript {
 		return x.runScript(in)
 	}
-	return x.waitIfEmpty(in, x.answer(in))
+	return x.serveAdmitted(in)
+}
+
+func (x *Interceptor) serveAdmitted(in invocation) cgo.Reply {
+	reply := x.answer(in)
+	x.admit(in)
+	return x.waitIfEmpty(in, reply)
 }
 
 // forward runs the wrapped command, perhaps on other names.
@@ -86,7 +95,7 @@ func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 		}
 	}
 	switch {
-	case !x.Engine.Catalog().Pending() && in.user != "":
+	case in.user != "" && (!x.Engine.Catalog().Pending() || in.Role == cgo.PlainRole && !in.mayMeetStaleKey()):
 		return in.run(k)
 	case !in.Is("write") && !in.mayMigrateToRead():
 		return in.read(k)
@@ -104,6 +113,10 @@ func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 		return k.RunExport(in.KeyNames(), func() cgo.Reply { return in.run(k) })
 	}
 	return in.run(k)
+}
+
+func (in invocation) mayMeetStaleKey() bool {
+	return slices.ContainsFunc(in.Positions, func(position int) bool { return cgo.MayBeStale(in.Args[position]) })
 }
 
 func errorReply(err error) cgo.Reply {

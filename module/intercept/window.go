@@ -24,8 +24,8 @@ type windows struct {
 	awaited   []specfile.Update
 	script    *visit
 	spellings oldview.Spellings
-	// OldCommands counts the commands that were run on an old view.
-	OldCommands uint64
+	// senders are by the remainder of their IDs, as in C.
+	senders map[uint64]*sender
 }
 
 // visit is a connection, as seen by one of its commands.
@@ -46,7 +46,7 @@ func (x *Interceptor) VersionsChanged() {
 func (x *Interceptor) Await(updates []specfile.Update) {
 	x.CollectUses()
 	cgo.ClearWindows()
-	x.told, x.awaited = x.Engine.Catalog().Windows, updates
+	x.told, x.awaited, x.senders = x.Engine.Catalog().Windows, updates, map[uint64]*sender{}
 	for _, rule := range x.told {
 		cgo.AddWindow(rule.Prefix, rule.Target, false)
 	}
@@ -55,41 +55,32 @@ func (x *Interceptor) Await(updates []specfile.Update) {
 	}
 }
 
-// CollectUses tells the gate of the commands on new versions, which never reach Go.
+// CollectUses tells the gate of the commands that never reach Go.
 func (x *Interceptor) CollectUses() {
 	for i, rule := range x.told {
-		x.Gate.NoteNewUse(rule, cgo.NewVersionUsedAt(i))
+		oldAt, newAt := cgo.UsedAt(i)
+		x.Gate.NoteUses(rule, oldAt, newAt)
 	}
-}
-
-func (x *Interceptor) seesNew(v catalog.Viewpoint) (bits cgo.SeesNew) {
-	if !v.SeesAnyOld() {
-		return cgo.Everything
-	}
-	for i := range min(len(x.told), 63) {
-		if !v.SeesOld(i) {
-			bits |= 1 << i
-		}
-	}
-	return bits
 }
 
 // viewpointOf is the sender's, or where that is unknown the oldest.
 func (x *Interceptor) viewpointOf(f *cgo.Filter, flags cgo.Flags) (v catalog.Viewpoint, user cgo.User) {
-	sender := f.ClientID()
-	if sender != 0 {
-		user = cgo.UserOf(sender)
+	cgo.ChooseContainer(commonContainer)
+	id := f.ClientID()
+	if id != 0 {
+		user = cgo.UserOf(id)
 	}
 	switch {
 	case user != "":
-		v = x.Gate.Viewpoint(sender, user)
+		return x.sender(id, user).Viewpoint, user
 	case x.script != nil:
 		return x.script.Viewpoint, ""
-	case sender == 0 && !flags.Any(cgo.InScript):
+	case id == 0 && !flags.Any(cgo.InScript):
 		return x.Engine.Catalog().Viewpoint(nil), ""
+	case id != 0:
+		cgo.KnowSender(id, cgo.Sender{SeesNew: cgo.Everything})
 	}
-	cgo.KnowSender(sender, x.seesNew(v))
-	return v, user
+	return v, ""
 }
 
 // neverTranslated is true for what moves keys between nodes, and for what does not say where its keys are.

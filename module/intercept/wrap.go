@@ -134,6 +134,7 @@ func unwrap(standIn []string, of kind) (args, routedBy []string) {
 	if !of.keyed {
 		return standIn[2:], nil
 	}
+	args, routedBy = make([]string, 0, len(standIn)/2), make([]string, 0, len(standIn)/2)
 	for pair := range slices.Chunk(standIn[2:], 2) {
 		routedBy, args = append(routedBy, pair[0]), append(args, pair[len(pair)-1])
 	}
@@ -166,12 +167,14 @@ func (x *Interceptor) wrapped(call cgo.Call, of kind, open unwrapper) (r request
 	switch {
 	case !valid || r.Role == cgo.WatchRole || r.kind() != of || r.Finding == cmdtable.Undeclared || of.keyed && len(r.Positions) == 0 && !r.BySlot:
 		return r, errInternal
+	case !cgo.InCluster():
+		return r, nil
 	case r.BySlot:
 		routedBy = append(slices.Clip(routedBy), args[1])
 	case !r.unclear():
 		routedBy = append(r.KeyNames(), routedBy...)
 	}
-	if cgo.InCluster() && !slot.Same(routedBy...) {
+	if !slot.Same(routedBy...) {
 		return r, cgo.Error("CROSSSLOT Keys in request don't hash to the same slot")
 	}
 	return r, nil

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"kvolve/cgo/dialect"
 	"kvolve/scripts/bench/client"
 	"kvolve/scripts/bench/report"
 	"kvolve/scripts/bench/stats"
@@ -18,8 +19,8 @@ const windowKeys = 100_000
 // Targets, as factors on the cost during an ordinary pending update.
 const (
 	// The new view should add nothing. This leaves room for noise.
-	newViewTarget = 1.05
-	oldViewTarget = 1.25
+	unchangedTarget = 1.05
+	oldViewTarget   = 1.25
 )
 
 // A view is one way for clients to meet the same strings.
@@ -56,7 +57,7 @@ func migratedItems(name string, keys int, u update, target string) dataset {
 }
 
 // views begins with the two baselines: the plain server, and an ordinary pending update.
-func views(keys int) []*view {
+func views(keys int, newViewTarget float64) []*view {
 	rename := newUpdate(renaming(oldPrefix, newPrefix))
 	pending := migratedItems("pending-items", keys, rename, newPrefix)
 	renamed := migratedItems("renamed-items", keys, rename.rolling(), newPrefix)
@@ -69,6 +70,17 @@ func views(keys int) []*view {
 		{title: "old view, rename", data: renamed, prefix: oldPrefix, version: "0", item: oldItem, target: oldViewTarget},
 		{title: "old view, `json` step", data: repriced, prefix: oldPrefix, version: "0", item: oldItem, target: oldViewTarget, transforms: true},
 	}
+}
+
+// newViewTarget is 0, for none, on a server that does not tell the module who sent a command.
+func (l *lab) newViewTarget() float64 {
+	n := l.plain(noData)
+	defer n.remove()
+	fields := n.info("server")
+	if dialect.Of(func(name string) string { return fields[name] }).NamesSender {
+		return unchangedTarget
+	}
+	return 0
 }
 
 func (l *lab) startView(v *view) contender {
@@ -90,7 +102,7 @@ func (l *lab) compareViews() {
 			report.Count(keys), len(oldItem(0)), clients, l.pairs, instances),
 		Columns: []string{"Operation", "Served by", "CPU", "Against plain", "Step alone", "Against pending", "Target", "Result"},
 	}
-	all := views(keys)
+	all := views(keys, l.newViewTarget())
 	for i := range instances {
 		for _, v := range all {
 			v.contenders[i] = l.startView(v)
@@ -167,7 +179,7 @@ func stepTimer(program string, item func(serial int) string) func(round int) flo
 
 func (v *view) figures(cpu, plain, pending, step stats.Sample) []string {
 	row := []string{report.MedianTime(cpu), report.Times(ratio(cpu, plain)), ""}
-	if v.target == 0 {
+	if !v.data.tagged {
 		return row
 	}
 	rest := cpu
@@ -178,5 +190,8 @@ func (v *view) figures(cpu, plain, pending, step stats.Sample) []string {
 		}
 	}
 	factor := ratio(rest, pending)
-	return append(row, report.Times(factor), report.Times(v.target), report.Verdict(factor <= v.target))
+	if row = append(row, report.Times(factor)); v.target == 0 {
+		return row
+	}
+	return append(row, report.Times(v.target), report.Verdict(factor <= v.target))
 }

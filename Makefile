@@ -15,7 +15,7 @@ LINTER ?= .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 PLUGINS := $(notdir $(wildcard transformers/plugins/*))
 RELEASE = kvolve-$(VERSION)-linux-$(shell go env GOARCH)
 
-.PHONY: all module cli plugins test test-docker demo bench lint linter fuzz install dist clean
+.PHONY: all module cli plugins test test-programs test-docker demo bench lint linter fuzz install dist clean
 
 all: module cli plugins
 
@@ -35,7 +35,11 @@ plugins: cli
 # KVOLVE_SERVER picks the server, as scripts/server.sh describes.
 test: all
 	scripts/server.sh
-	go tool ginkgo --skip-package=tests/docker --procs=3 --keep-going --randomize-all --timeout=20m $(GINKGO) $(SUITES)
+	go tool ginkgo --skip-package=tests/docker,tests/programs --procs=3 --keep-going --randomize-all --timeout=20m $(GINKGO) $(SUITES)
+
+test-programs: all
+	scripts/server.sh
+	go tool ginkgo --procs=2 --randomize-all --timeout=10m $(GINKGO) ./tests/programs
 
 test-docker:
 	scripts/test-docker.sh $(BASES) $(GINKGO)

@@ -11,50 +11,47 @@ import (
 // application is one release of a shop. It knows one format, and checks all that it reads.
 type application struct {
 	*redis.Client
-	version int
-	// orders belongs to the application while it runs.
+	name     string
+	version  int
 	orders   ledger
 	requests atomic.Int64
-	// unanswered is a write that may or may not have happened.
-	unanswered *order
+	// handovers counts its reads of what the other release wrote.
+	handovers atomic.Int64
 }
 
-func newApplication(addr string, version int, orders ledger) *application {
+func newApplication(addr, name string, version int, orders ledger) *application {
 	declare := func(ctx context.Context, conn *redis.Conn) error {
 		return conn.Do(ctx, "KVOLVE.CONNECT", "order:", version).Err()
 	}
-	return &application{Client: redis.NewClient(&redis.Options{Addr: addr, OnConnect: declare}), version: version, orders: orders}
+	// Without retries, no failure goes unseen.
+	client := redis.NewClient(&redis.Options{Addr: addr, OnConnect: declare, MaxRetries: -1})
+	return &application{Client: client, name: name, version: version, orders: orders}
 }
 
-// reprice reads a random order and writes it back a cent dearer. Order 0 is left for display.
-func (a *application) reprice(ctx context.Context) error {
-	o := a.orders[1+rand.IntN(len(a.orders)-1)]
+// repriceAny leaves order 0 for display.
+func (a *application) repriceAny(ctx context.Context) error {
+	return a.reprice(ctx, a.orders[1+rand.IntN(len(a.orders)-1)])
+}
+
+// reprice reads an order and writes it back a cent dearer.
+func (a *application) reprice(ctx context.Context, o *order) error {
+	o.Lock()
+	defer o.Unlock()
 	if _, err := a.read(ctx, o); err != nil {
 		return err
 	}
-	o.cents++
-	if err := a.Set(ctx, o.key(), o.text(a.version), 0).Err(); err != nil {
-		a.unanswered = &o
-		return err
+	if o.writer != nil && o.writer != a {
+		a.handovers.Add(1)
 	}
-	a.orders[o.id] = o
+	o.cents, o.writer = o.cents+1, a
 	a.requests.Add(2)
-	return nil
+	return a.Set(ctx, o.key(), o.text(a.version), 0).Err()
 }
 
-func (a *application) read(ctx context.Context, o order) (string, error) {
+func (a *application) read(ctx context.Context, o *order) (string, error) {
 	text, err := a.Get(ctx, o.key()).Result()
 	if err != nil {
 		return "", err
 	}
 	return text, o.check(a.version, text)
-}
-
-// takeOver finds out whether the last write of the previous release happened.
-func (a *application) takeOver(ctx context.Context, previous *application) {
-	if o := previous.unanswered; o != nil {
-		if _, err := a.read(ctx, *o); err == nil {
-			a.orders[o.id] = *o
-		}
-	}
 }

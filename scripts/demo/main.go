@@ -1,5 +1,5 @@
-// Demo takes the KVolve paper's purchase orders through its pricing update, under live
-// traffic on a real server. It checks all that it shows, and exits 1 if anything is wrong.
+// Demo takes the KVolve paper's purchase orders through its pricing update on a real server, while an
+// old and a new application both use them. It checks all that it shows, and exits 1 if anything is wrong.
 package main
 
 import (
@@ -26,7 +26,7 @@ func main() {
 func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	s, err := server.Start(server.Options{Config: []string{"kvolve.enable-plugins yes"}})
+	s, err := server.Start(server.Options{})
 	if err != nil {
 		return err
 	}
@@ -35,11 +35,11 @@ func run() error {
 	orders := newLedger()
 	d := &demo{
 		admin:  redis.NewClient(&redis.Options{Addr: s.Addr(), MaxRetries: -1}),
-		oldApp: newApplication(s.Addr(), 0, orders),
-		newApp: newApplication(s.Addr(), 1, orders),
+		oldApp: newApplication(s.Addr(), "old", 0, orders),
+		newApp: newApplication(s.Addr(), "new", 1, orders),
 		orders: orders,
 	}
-	for _, scene := range []func(context.Context) error{d.load, d.serveOld, d.install, d.shutOut, d.serveNew, d.sweep, d.verify} {
+	for _, scene := range []func(context.Context) error{d.load, d.serveOld, d.install, d.serveBoth, d.sweep, d.complete, d.verify} {
 		if err := scene(ctx); err != nil {
 			return err
 		}

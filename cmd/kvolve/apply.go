@@ -11,9 +11,10 @@ func applyCommand() *cobra.Command {
 		Long: `Install the specs that are not installed yet, in order, on every primary.
 
 It is safe to run on every deploy, and running it again finishes a run that was cut short.
-Before a rename it scans every key, and refuses on a name clash or a change of slot.`,
+Before a rename it scans every key, and refuses on a name clash or a change of slot.
+It completes an earlier rolling spec if a later one needs that, and its old version has no clients.`,
 		Example: "  kvolve apply migrations --wait",
 		Args:    needsSpecs,
 	}
-	return new(changer).bind(command, "swap in edited steps or plugins, for the keys that a pending update has not reached")
+	return new(changer).bind(command, "swap in edited steps or plugins, for an open window and for the keys that a pending update has not reached")
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -24,6 +25,10 @@ type changeReport struct {
 	Specs show.List[changedSpec] `json:"specs"`
 	// Sweep is null without --wait.
 	Sweep *rollout.Sweep `json:"sweep"`
+	// Completed are the files whose windows this run has ended, and OpenWindows those that have one afterwards.
+	Completed   show.List[string] `json:"completed"`
+	OpenWindows show.List[string] `json:"open_windows"`
+	Warnings    warnings          `json:"warnings"`
 	outcome
 }
 
@@ -64,8 +69,10 @@ func (c *changer) run(args []string) error {
 	if err != nil {
 		return err
 	}
-	r := rollout.Rollout{Deployment: c.deployment, Files: files, Replace: c.replace, Down: c.down, Force: c.force}
-	if err := r.Run(c.note); err != nil {
+	r := rollout.Rollout{Deployment: c.deployment, Files: files, Replace: c.replace, Down: c.down, Force: c.force, Patient: c.wait}
+	err = r.Run(c)
+	c.report.Warnings.print(c.text())
+	if err = cmp.Or(err, c.noteWindows(r)); err != nil {
 		return err
 	}
 	changed := slices.ContainsFunc(c.report.Specs, func(spec changedSpec) bool { return spec.Action != remote.None })
@@ -75,10 +82,27 @@ func (c *changer) run(args []string) error {
 	if c.wait {
 		return c.await(r)
 	}
-	if changed {
+	if changed && len(c.report.OpenWindows) > 0 {
+		fmt.Fprintln(c.text(), "`kvolve status --watch` follows the sweep, and who uses each version.")
+	} else if changed {
 		fmt.Fprintln(c.text(), "Clients see the change now. `kvolve status --watch` follows the sweep.")
 	}
 	return nil
+}
+
+func (c *changer) noteWindows(r rollout.Rollout) error {
+	if !slices.ContainsFunc(r.Files, func(file *specs.File) bool { return file.Rolling }) {
+		return nil
+	}
+	open, err := r.OpenWindows()
+	for _, file := range open {
+		c.report.OpenWindows = append(c.report.OpenWindows, file.Path)
+		fmt.Fprintf(c.text(), "Both versions are served until `kvolve complete %s`.\n", show.Name(file.Path))
+	}
+	if len(open) > 0 {
+		fmt.Fprintln(c.text(), "Connections with no declaration, redis-cli among them, keep the old view until then.")
+	}
+	return err
 }
 
 func (c *changer) await(r rollout.Rollout) error {
@@ -100,17 +124,24 @@ var pastTense = map[remote.Action]string{
 	remote.None: "unchanged", remote.Install: "installed", remote.Replace: "replaced", remote.Rollback: "rolled back",
 }
 
-func (c *changer) note(file *specs.File, changes []rollout.Change) {
+// Unmatched implements rollout.Observer.
+func (c *changer) Unmatched(prefix string) { c.report.Warnings.addUnmatched(prefix) }
+
+// Completed implements rollout.Observer.
+func (c *changer) Completed(file *specs.File, primaries []string) {
+	c.report.Completed = append(c.report.Completed, file.Path)
+	fmt.Fprintf(c.text(), "completed  %s%s\n", show.Printable(file.Path), c.onPrimaries(len(primaries)))
+}
+
+// Changed implements rollout.Observer.
+func (c *changer) Changed(file *specs.File, changes []rollout.Change) {
 	spec := changedSpec{File: file.Path, Action: remote.None}
 	for _, change := range changes {
 		spec.Action, spec.Primaries = change.Action, append(spec.Primaries, change.Node.Address)
 		spec.Closed += len(change.Closes)
 	}
 	c.report.Specs = append(c.report.Specs, spec)
-	line := fmt.Sprintf("%-9s  %s", pastTense[spec.Action], show.Printable(file.Path))
-	if c.deployment.Cluster && len(changes) > 0 {
-		line += fmt.Sprintf(" on %d of %d primaries", len(changes), len(c.deployment.Primaries))
-	}
+	line := fmt.Sprintf("%-9s  %s%s", pastTense[spec.Action], show.Printable(file.Path), c.onPrimaries(len(changes)))
 	if spec.Closed > 0 {
 		line += ", closing " + show.Count(spec.Closed, "connection")
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -39,6 +40,14 @@ func (c *connection) addFlags(command *cobra.Command) {
 		c.deployment, err = remote.New(options)
 		return err
 	}
+}
+
+// onPrimaries ends a line about a change. It is empty outside a cluster.
+func (c *connection) onPrimaries(changed int) string {
+	if !c.deployment.Cluster || changed == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" on %d of %d primaries", changed, len(c.deployment.Primaries))
 }
 
 // reachModule finds the primaries, all of which must have the module.

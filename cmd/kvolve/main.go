@@ -48,16 +48,17 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "kvolve",
 		Short: "Change the format of data in Redis or Valkey while it serves",
-		Example: `  kvolve new add-discount --prefix order:  # write a spec
-  kvolve plan migrations                   # try it on real keys
-  kvolve apply migrations --wait           # install it, and watch the sweep`,
+		Example: `  kvolve new add-discount --prefix order:           # write a spec
+  kvolve plan migrations                            # try it on real keys
+  kvolve apply migrations --wait                    # install it, and watch the sweep
+  kvolve complete migrations/001-add-discount.yaml  # when the old code has gone`,
 		Version:       version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate(versionLine() + "\n")
 	root.AddCommand(newCommand(), checkCommand(), planCommand(), applyCommand(), statusCommand(),
-		failuresCommand(), rollbackCommand(), pluginCommand(), versionCommand())
+		completeCommand(), failuresCommand(), rollbackCommand(), bindCommand(), unbindCommand(), pluginCommand(), versionCommand())
 	refuseUnknownTopics(root)
 	return root
 }

@@ -3,13 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
 
 	"kvolve/cmd/kvolve/internal/rehearsal"
 	"kvolve/cmd/kvolve/internal/remote"
-	"kvolve/cmd/kvolve/internal/rollout"
 	"kvolve/cmd/kvolve/internal/show"
 	"kvolve/cmd/kvolve/internal/specs"
 	"kvolve/module/catalog"
@@ -20,21 +18,30 @@ type planReport struct {
 	ModuleLoaded bool                    `json:"module_loaded"`
 	Specs        show.List[*plannedSpec] `json:"specs"`
 	rehearsal.Cost
-	Warnings show.List[string] `json:"warnings"`
+	Warnings warnings `json:"warnings"`
 	outcome
 }
 
 type plannedSpec struct {
 	File string `json:"file"`
-	// Installed means on every primary. Such a spec is not rehearsed.
-	Installed bool `json:"installed"`
+	// Installed means on every primary. Such a spec is rehearsed only while its window is open.
+	Installed  bool `json:"installed"`
+	Rolling    bool `json:"rolling"`
+	WindowOpen bool `json:"window_open"`
+	// Completes are the earlier files whose windows apply would end first.
+	Completes show.List[string] `json:"completes"`
 	// Refusal is why a server would not take the spec.
 	Refusal *string `json:"refusal"`
 	// Irreversible is why there could be no rollback.
 	Irreversible *string `json:"irreversible"`
 	// Closes counts connections by their names.
-	Closes  map[string]int           `json:"closes"`
-	Updates show.List[plannedUpdate] `json:"updates"`
+	Closes     map[string]int              `json:"closes"`
+	Updates    show.List[plannedUpdate]    `json:"updates"`
+	Undeclared int64                       `json:"undeclared_connections"`
+	Remedies   show.List[rehearsal.Remedy] `json:"declarations"`
+
+	// stragglers counts, by their names, the connections that hold up Completes.
+	stragglers map[string]int
 }
 
 type plannedUpdate struct {
@@ -58,6 +65,7 @@ func planCommand() *cobra.Command {
 		Long: `Try specs on real keys and show what would happen, writing nothing.
 
 The steps, plugins included, run on this machine, so the server needs no module yet.
+A rolling spec is also tried backwards, before its install and while its window is open.
 The exit status is 1 if a key would fail or a spec would be refused.`,
 		Args:              needsSpecs,
 		ValidArgsFunction: completeSpecs,
@@ -99,25 +107,19 @@ func (p *planner) run(args []string) (err error) {
 func (p *planner) begin() {
 	p.report.ModuleLoaded = p.deployment.RequireModule() == nil
 	if !p.report.ModuleLoaded {
-		p.warn("the module is not loaded yet; add `loadmodule /path/to/kvolve.so` to redis.conf before `kvolve apply`")
+		p.report.Warnings.add("the module is not loaded yet; add `loadmodule /path/to/kvolve.so` to redis.conf before `kvolve apply`")
 	}
 	for _, node := range p.deployment.Primaries {
 		if untested := node.Untested(); untested != "" {
-			p.warn(show.Printable(untested) + "; rehearse the update on a copy")
+			p.report.Warnings.add(show.Printable(untested) + "; rehearse the update on a copy")
 		}
 	}
 	for _, file := range p.files {
-		spec := &plannedSpec{File: file.Path, Installed: true, Closes: map[string]int{}}
+		spec := &plannedSpec{File: file.Path, Installed: true, Rolling: file.Rolling, Closes: map[string]int{}, stragglers: map[string]int{}}
 		if err := catalog.CheckReversible(file.Spec); err != nil {
 			spec.Irreversible = new(err.Error())
 		}
 		p.planned[file], p.report.Specs = spec, append(p.report.Specs, spec)
-	}
-}
-
-func (p *planner) warn(warning string) {
-	if !slices.Contains(p.report.Warnings, warning) {
-		p.report.Warnings = append(p.report.Warnings, warning)
 	}
 }
 
@@ -126,8 +128,12 @@ func (p *planner) route(node *remote.Node) (*rehearsal.Route, error) {
 	if err != nil {
 		return nil, err
 	}
-	route, err := rehearsal.NewRoute(node, p.deployment.Cluster, status)
+	route, err := rehearsal.NewRoute(node, p.deployment.Cluster, status, p.files)
 	for _, file := range p.files {
+		if err == nil && file.Rolling && status.WindowOf(file.Spec) != nil {
+			p.planned[file].WindowOpen = true
+			route.AddWindow(file)
+		}
 		if err != nil || status.Standing(file.Spec, false) != remote.Due {
 			continue
 		}
@@ -141,43 +147,6 @@ func (p *planner) route(node *remote.Node) (*rehearsal.Route, error) {
 	return route, err
 }
 
-// askServers finds the refusals, and the connections that would be closed.
-func (p *planner) askServers(routes []*rehearsal.Route) error {
-	for _, file := range p.files {
-		if p.planned[file].Installed {
-			_, err := rollout.Rollout{Deployment: p.deployment}.Validate(file)
-			if err := p.absorb(file, err); err != nil {
-				return err
-			}
-		}
-	}
-	for _, route := range routes {
-		for _, leg := range route.Legs {
-			closes, err := route.Closes(leg)
-			for _, name := range closes {
-				p.planned[leg.File].Closes[name]++
-			}
-			if err := p.absorb(leg.File, err); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// absorb notes a server's answer, and returns an error that ends the plan.
-func (p *planner) absorb(file *specs.File, err error) error {
-	switch remote.Code(err) {
-	case "":
-		return file.Blame(err)
-	case "NOPERM":
-		p.warn("this user may not ask the servers what they would refuse, or which connections they would close")
-	default:
-		p.planned[file].Refusal = new(err.Error())
-	}
-	return nil
-}
-
 func (p *planner) collect(result *rehearsal.Rehearsal) {
 	p.report.Cost = result.Cost
 	for _, file := range p.files {
@@ -185,20 +154,21 @@ func (p *planner) collect(result *rehearsal.Rehearsal) {
 			spec.Irreversible = new("after the end, it would also take " + show.Count(result.Mixed[file], "other key") + " under a new prefix")
 		}
 		for _, update := range file.Updates {
-			if spec := p.planned[file]; !spec.Installed {
-				spec.Updates = append(spec.Updates, p.planUpdate(update, result.Findings(file, update.Prefix)))
+			if spec := p.planned[file]; !spec.Installed || spec.WindowOpen {
+				findings := result.Findings(file, update.Prefix)
+				if findings.Matched == 0 && !spec.Installed {
+					p.report.Warnings.addUnmatched(update.Prefix)
+				}
+				spec.Updates = append(spec.Updates, planUpdate(update, findings))
 			}
 		}
 	}
 }
 
-func (p *planner) planUpdate(update specfile.Update, findings *rehearsal.Findings) plannedUpdate {
+func planUpdate(update specfile.Update, findings *rehearsal.Findings) plannedUpdate {
 	name := updateName{Prefix: show.NewPrefix(update.Prefix), From: update.From, To: update.To}
 	if update.Renames {
 		name.Rename = new(show.Text(update.Rename))
-	}
-	if findings.Matched == 0 {
-		p.warn(fmt.Sprintf("the prefix %q matches no key (it is literal bytes, not a glob)", update.Prefix))
 	}
 	return plannedUpdate{name, findings}
 }
@@ -209,7 +179,7 @@ func (p *planner) conclude() error {
 		due, refused = due || !spec.Installed, refused || spec.Refusal != nil
 		for _, update := range spec.Updates {
 			sampled = sampled || !p.all && update.Matched > max(update.Rehearsed+update.Stuck, rehearsal.SampleSize)
-			failing = failing || update.Failed > 0
+			failing = failing || update.Failed > 0 || update.RoundTrip != nil && update.RoundTrip.Failed > 0
 			refused = refused || len(update.Lines()) > 0
 		}
 	}
@@ -218,6 +188,8 @@ func (p *planner) conclude() error {
 		return errors.New("apply would be refused; nothing was written")
 	case failing:
 		return errors.New("some keys would fail; mend the steps, or narrow them by match or type")
+	case sampled && !due:
+		fmt.Fprintln(p.text(), "There is nothing to install. --all tries every key.")
 	case sampled:
 		fmt.Fprintln(p.text(), "Nothing was written. --all tries every key, and `kvolve apply` installs.")
 	case due:

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -20,9 +21,7 @@ func (r *planReport) print(w io.Writer) {
 		costTable(r.Cost).Print(w, "  ")
 		fmt.Fprintln(w)
 	}
-	for _, warning := range r.Warnings {
-		fmt.Fprintf(w, "Warning: %s.\n", warning)
-	}
+	r.Warnings.print(w)
 }
 
 func (s *plannedSpec) print(w io.Writer) {
@@ -30,11 +29,18 @@ func (s *plannedSpec) print(w io.Writer) {
 	for _, update := range s.Updates {
 		update.addTo(&table)
 	}
-	if s.Installed {
+	switch {
+	case s.Installed && s.WindowOpen:
+		fmt.Fprintln(w, show.Printable(s.File), "is installed, and its window is open")
+	case s.Installed:
 		fmt.Fprintln(w, show.Printable(s.File), "is installed")
-	} else {
+	default:
 		fmt.Fprintln(w, show.Printable(s.File))
+		table.Section("completes", s.Completes...)
 		table.Row("closes", describeConnections(s.Closes))
+		for _, remedy := range s.Remedies {
+			table.Row("overlap", cmp.Or(remedy.Name, "a connection with no name")+" gets in by declaring "+remedy.Declaration)
+		}
 		table.Row("rollback", describeRollback(s.Irreversible))
 	}
 	if s.Refusal != nil {
@@ -57,14 +63,38 @@ func (u plannedUpdate) addTo(table *show.Table) {
 	for _, difference := range u.Differences {
 		table.Section("  example", difference.Lines()...)
 	}
-	for _, failure := range u.Failures {
+	addFailures(table, u.Failures)
+	if u.RoundTrip != nil && u.RoundTrip.Tried > 0 {
+		addRoundTrip(table, u.RoundTrip)
+	}
+	table.Section("  CONFLICT", u.Lines()...)
+}
+
+func addRoundTrip(table *show.Table, trip *rehearsal.RoundTrip) {
+	outcomes := map[string]int64{"intact": trip.Tried - trip.Losses.Count - trip.Failed, "altered": trip.Losses.Count, "failed": trip.Failed}
+	table.Row("  down, up", show.Number(trip.Tried)+": "+tally(outcomes))
+	addDifferences(table, "  old view", "old clients would see %s otherwise than today", trip.OldView)
+	addDifferences(table, "  LOSES", "an old client's write would lose or alter data in %s", trip.Losses)
+	addFailures(table, trip.Failures)
+}
+
+func addDifferences(table *show.Table, label, summary string, differences rehearsal.Differences) {
+	if differences.Count > 0 {
+		table.Row(label, fmt.Sprintf(summary, show.Count(differences.Count, "key")))
+	}
+	for _, example := range differences.Examples {
+		table.Section("", example.Lines()...)
+	}
+}
+
+func addFailures(table *show.Table, failures []rehearsal.Failure) {
+	for _, failure := range failures {
 		keys := failure.String()
 		if failure.Count > 1 {
 			keys += " and " + show.Number(failure.Count-1) + " more"
 		}
 		table.Section("  FAILS", keys, string(failure.Detail))
 	}
-	table.Section("  CONFLICT", u.Lines()...)
 }
 
 // tally lists the counts that are not 0, the largest first.

@@ -15,14 +15,17 @@ const watchEvery = time.Second
 
 func statusCommand() *cobra.Command {
 	var c connection
-	var watch bool
+	var watch, prometheus bool
 	command := &cobra.Command{
 		Use:               "status [PREFIX]",
-		Short:             "Show each prefix's version and progress, or one prefix's history",
+		Short:             "Show each prefix's version, progress and open window, or one prefix's history",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(_ *cobra.Command, prefixes []string) error {
 			r, err := gatherStatus(&c, prefixes)
+			if err == nil && prometheus {
+				return failed(printMetrics(&c, r))
+			}
 			if err == nil && watch {
 				return failed(watchStatus(&c, prefixes))
 			}
@@ -33,7 +36,10 @@ func statusCommand() *cobra.Command {
 		},
 	}
 	command.Flags().BoolVar(&watch, "watch", false, "keep showing it until interrupted")
+	command.Flags().BoolVar(&prometheus, "prometheus", false, "print the figures in Prometheus' text format")
 	c.addFlags(command)
+	command.MarkFlagsMutuallyExclusive("prometheus", "watch")
+	command.MarkFlagsMutuallyExclusive("prometheus", "json")
 	return command
 }
 

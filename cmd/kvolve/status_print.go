@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"time"
 
@@ -29,6 +30,10 @@ func (r statusReport) print(w io.Writer, detailed bool) {
 	if detailed {
 		r.Prefixes[0].printHistory(w)
 	}
+	for _, window := range r.windows() {
+		window.print(w)
+	}
+	r.printBindings(w)
 	if len(notes) > 0 {
 		fmt.Fprintln(w)
 	}
@@ -62,6 +67,15 @@ func (s standing) row(name, version string) []string {
 func (p prefixStatus) notes() (notes []string) {
 	if !p.Agree {
 		notes = append(notes, "The shards disagree. Run the last `kvolve apply` or `kvolve rollback` again.")
+	}
+	differs := func(differ func(a, b primaryStatus) bool) bool {
+		return slices.ContainsFunc(p.Primaries, func(other primaryStatus) bool { return differ(p.Primaries[0], other) })
+	}
+	if p.Agree && differs(func(a, b primaryStatus) bool { return a.WindowOpen != b.WindowOpen }) {
+		notes = append(notes, "A window has ended on some shards only. Run `kvolve complete` again.")
+	}
+	if differs(func(a, b primaryStatus) bool { return !maps.Equal(a.Bound, b.Bound) }) {
+		notes = append(notes, "The shards have different bound users. Run `kvolve bind` or `kvolve unbind` again.")
 	}
 	for _, primary := range p.Primaries {
 		if primary.Waiting != nil {

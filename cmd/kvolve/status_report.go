@@ -1,11 +1,13 @@
 package main
 
 import (
+	"maps"
 	"slices"
 	"time"
 
 	"kvolve/cmd/kvolve/internal/remote"
 	"kvolve/cmd/kvolve/internal/show"
+	"kvolve/cmd/kvolve/internal/windows"
 )
 
 type statusReport struct {
@@ -19,12 +21,18 @@ type prefixStatus struct {
 	standing
 	Agree     bool                     `json:"agree"`
 	Primaries show.List[primaryStatus] `json:"primaries"`
+	// Window is null unless one is open on some primary.
+	Window *windowStatus `json:"window"`
+	// Bound has the version that each bound user declares.
+	Bound map[string]string `json:"bound"`
 }
 
 type primaryStatus struct {
 	Address string `json:"address"`
 	standing
-	History show.List[historyEntry] `json:"history"`
+	History    show.List[historyEntry] `json:"history"`
+	WindowOpen bool                    `json:"window_open"`
+	Bound      map[string]string       `json:"bound"`
 }
 
 type standing struct {
@@ -69,13 +77,13 @@ func gatherStatus(c *connection, prefixes []string) (r statusReport, err error) 
 	if err := c.reachModule(); err != nil {
 		return r, err
 	}
+	survey, err := windows.Take(c.deployment)
+	if err != nil {
+		return r, err
+	}
 	var known []string
-	statuses := make([]remote.Status, len(c.deployment.Primaries))
-	for i, node := range c.deployment.Primaries {
-		if statuses[i], err = node.Status(); err != nil {
-			return r, err
-		}
-		for _, prefix := range statuses[i] {
+	for _, shard := range survey {
+		for _, prefix := range shard.Status {
 			known = append(known, prefix.Name)
 		}
 	}
@@ -83,9 +91,9 @@ func gatherStatus(c *connection, prefixes []string) (r statusReport, err error) 
 		prefixes = slices.Compact(known)
 	}
 	for _, name := range prefixes {
-		prefix := prefixStatus{Prefix: show.NewPrefix(name), Agree: true}
-		for i, node := range c.deployment.Primaries {
-			prefix.add(newPrimaryStatus(node.Address, statuses[i].Of(name)))
+		prefix := prefixStatus{Prefix: show.NewPrefix(name), Agree: true, Window: newWindowStatus(survey, name), Bound: map[string]string{}}
+		for _, shard := range survey {
+			prefix.add(newPrimaryStatus(shard.Node.Address, shard.Status.Of(name)))
 		}
 		r.Prefixes = append(r.Prefixes, prefix)
 	}
@@ -93,7 +101,7 @@ func gatherStatus(c *connection, prefixes []string) (r statusReport, err error) 
 }
 
 func newPrimaryStatus(address string, p remote.Prefix) primaryStatus {
-	status := primaryStatus{Address: address, standing: standing{
+	status := primaryStatus{Address: address, WindowOpen: p.Window != nil, Bound: p.Bound, standing: standing{
 		Version: p.Version, Successor: (*show.Text)(p.Successor), State: p.State, Waiting: p.Waiting,
 		Migrated: p.Migrated, Failed: p.Failed, Scanned: p.Scanned, Total: p.Total, Connections: p.Connections,
 	}}
@@ -105,6 +113,7 @@ func newPrimaryStatus(address string, p remote.Prefix) primaryStatus {
 }
 
 func (p *prefixStatus) add(primary primaryStatus) {
+	maps.Copy(p.Bound, primary.Bound)
 	if p.Primaries = append(p.Primaries, primary); len(p.Primaries) == 1 {
 		p.standing = primary.standing
 		return

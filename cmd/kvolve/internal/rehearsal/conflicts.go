@@ -57,7 +57,9 @@ func (c *Conflicts) Lines() []string {
 // FindConflicts scans the routes that rename keys.
 func FindConflicts(routes []*Route) (map[*specs.File]*Conflicts, error) {
 	found := map[*specs.File]*Conflicts{}
-	renaming := slices.DeleteFunc(slices.Clone(routes), func(r *Route) bool { return len(r.end().Aliases) == 0 })
+	renaming := slices.DeleteFunc(slices.Clone(routes), func(r *Route) bool {
+		return !slices.ContainsFunc(r.Legs, func(leg *Leg) bool { return len(leg.after.Aliases) > 0 })
+	})
 	return found, walk(renaming, func(route *Route, keyspace remote.Keyspace) visitor {
 		return conflictFinder{route, keyspace, func(h hop) *Conflicts {
 			if found[h.leg.File] == nil {
@@ -116,15 +118,47 @@ func (f conflictFinder) claims(name string) (claims []claim) {
 			f.tally(h).SlotChanges.add(f.keyspace.DB, name, h.to)
 			break
 		}
-		for _, rival := range append(h.leg.After.OlderNames(h.to), h.to) {
-			// A key that holds the name now is no rival if it is itself renamed away.
-			arrives := h.leg.After.Path(rival, f.start.Epoch()).Final == h.to
-			if arrives && rival != name && (!f.Cluster || slot.Same(name, rival)) {
-				claims = append(claims, claim{h, name, rival})
+		for _, rival := range f.origins(h.to, h.leg) {
+			if rival.name != name && (!f.Cluster || slot.Same(name, rival.name)) {
+				claims = append(claims, claim{h, name, rival.name})
 			}
 		}
 	}
 	return claims
+}
+
+// origin is a name that a key may have now, and how often it is renamed on its way.
+type origin struct {
+	name    string
+	renames int
+}
+
+// maxOrigins bounds the look-ups for one key, since each rename to a shorter prefix can double them.
+// It spares the names that are renamed at most once. A clash that it hides makes a failed key.
+const maxOrigins = 64
+
+// origins lists the names that end up as this one after a leg. A key that holds it now is not among them if it is renamed away.
+func (r *Route) origins(name string, last *Leg) []origin {
+	origins := []origin{{name, 0}}
+	for _, leg := range slices.Backward(r.upTo(last)) {
+		var earlier []origin
+		for _, o := range origins {
+			if leg.path(o.name).Final == o.name {
+				earlier = append(earlier, o)
+			}
+			for _, older := range leg.after.OlderNames(o.name) {
+				if leg.path(older).Final == o.name {
+					earlier = append(earlier, origin{older, o.renames + 1})
+				}
+			}
+		}
+		slices.SortStableFunc(earlier, func(a, b origin) int { return a.renames - b.renames })
+		for len(earlier) > maxOrigins && earlier[len(earlier)-1].renames > 1 {
+			earlier = earlier[:len(earlier)-1]
+		}
+		origins = earlier
+	}
+	return origins
 }
 
 // bothSurvive reports whether no step deletes either key before they meet.

@@ -25,6 +25,8 @@ type Findings struct {
 	Differences show.List[Difference] `json:"differences"`
 	Failures    show.List[Failure]    `json:"failures"`
 	Conflicts
+	// RoundTrip is null unless the update is rolling.
+	RoundTrip *RoundTrip `json:"round_trip"`
 }
 
 // Failure is the keys that fail for one cause, with the first of them.
@@ -41,7 +43,8 @@ func (f *Findings) add(db int, storedType string, p passage) {
 	f.Types[typeName(p.before.Kind, storedType)]++
 	switch {
 	case p.after.Err != nil:
-		f.addFailure(db, p)
+		f.Failed++
+		f.Failures = withFailure(f.Failures, show.NewKey(db, p.from), "", p.after.Err)
 		return
 	case !p.changes():
 		f.Unchanged++
@@ -57,13 +60,14 @@ func (f *Findings) add(db int, storedType string, p passage) {
 	}
 }
 
-func (f *Findings) addFailure(db int, p passage) {
+// withFailure counts a key under its cause. direction goes before that, unless it is plain which steps failed.
+func withFailure(failures []Failure, key show.Key, direction string, err error) []Failure {
 	const maxCauses = 10
-	f.Failed++
-	cause := p.after.Err.Error()
-	if i := slices.IndexFunc(f.Failures, func(known Failure) bool { return known.cause == cause }); i >= 0 {
-		f.Failures[i].Count++
-	} else if len(f.Failures) < maxCauses {
-		f.Failures = append(f.Failures, Failure{1, show.NewKey(db, p.from), show.Text(text.Line(steps.Detail(p.after.Err))), cause})
+	cause := direction + err.Error()
+	if i := slices.IndexFunc(failures, func(known Failure) bool { return known.cause == cause }); i >= 0 {
+		failures[i].Count++
+	} else if len(failures) < maxCauses {
+		failures = append(failures, Failure{1, key, show.Text(direction + text.Line(steps.Detail(err))), cause})
 	}
+	return failures
 }

@@ -36,7 +36,8 @@ func (h hop) id() updateID { return updateID{h.leg.File, h.prefix} }
 // Rehearse scans every name, and runs the steps on a sample of the keys or on all.
 func Rehearse(routes []*Route, all bool) (*Rehearsal, error) {
 	r := &Rehearsal{Mixed: map[*specs.File]int64{}, all: all, findings: map[updateID]*Findings{}, work: map[*Route]time.Duration{}}
-	err := walk(routes, func(route *Route, keyspace remote.Keyspace) visitor {
+	due := slices.DeleteFunc(slices.Clone(routes), func(route *Route) bool { return len(route.Legs) == 0 })
+	err := walk(due, func(route *Route, keyspace remote.Keyspace) visitor {
 		tally := func(h hop) *Conflicts { return &r.Findings(h.leg.File, h.prefix).Conflicts }
 		return &sampler{conflictFinder{route, keyspace, tally}, r, map[updateID]*sample{}}
 	})
@@ -46,7 +47,7 @@ func Rehearse(routes []*Route, all bool) (*Rehearsal, error) {
 	for _, route := range routes {
 		r.Cost.addSweep(route.Node, r.work[route])
 	}
-	return r, nil
+	return r, r.rehearseWindows(routes)
 }
 
 // Findings returns those of the update that has this prefix in a spec.
@@ -54,6 +55,9 @@ func (r *Rehearsal) Findings(file *specs.File, prefix string) *Findings {
 	id := updateID{file, prefix}
 	if r.findings[id] == nil {
 		r.findings[id] = &Findings{Types: map[string]int64{}}
+		if file.Rolling {
+			r.findings[id].RoundTrip = &RoundTrip{}
+		}
 	}
 	return r.findings[id]
 }
@@ -77,21 +81,26 @@ func (s *sampler) visit(names []string) error {
 		return err
 	}
 	keys, err := s.keyspace.Inspect(slices.DeleteFunc(names, func(name string) bool { return !s.pick(name) }))
+	if err != nil {
+		return err
+	}
+	return inBatches(keys, s.rehearse)
+}
+
+func inBatches(keys []*remote.Key, rehearse func([]*remote.Key) error) (err error) {
 	for len(keys) > 0 && err == nil {
 		count, bytes := 1, keys[0].Memory
 		for ; count < len(keys) && bytes+keys[count].Memory <= batchBytes; count++ {
 			bytes += keys[count].Memory
 		}
-		err, keys = s.rehearse(keys[:count]), keys[count:]
+		err, keys = rehearse(keys[:count]), keys[count:]
 	}
 	return err
 }
 
 // pick counts a name, and reports whether its key joins the sample.
 func (s *sampler) pick(name string) (picked bool) {
-	for _, epoch := range s.end().Path(name, s.start.Epoch()).Mixes {
-		s.result.Mixed[s.legOf(epoch).File]++
-	}
+	s.countMixed(name)
 	hops := s.allHops(name)
 	for _, h := range hops {
 		if s.samples[h.id()] == nil {
@@ -109,6 +118,14 @@ func (s *sampler) pick(name string) (picked bool) {
 		s.result.Cost.TagBytes += tagBytes
 	}
 	return picked
+}
+
+func (s *sampler) countMixed(name string) {
+	for _, leg := range s.Legs {
+		path := leg.path(name)
+		s.result.Mixed[leg.File] += int64(len(path.Mixes))
+		name = path.Final
+	}
 }
 
 func (s *sampler) rehearse(keys []*remote.Key) error {
@@ -135,9 +152,18 @@ func (s *sampler) record(key *remote.Key, hops []hop) {
 		sums.growth, sums.work, pause = sums.growth+p.growth(), sums.work+took, pause+took
 		if p.after.Err != nil {
 			s.countStuck(hops[i+1:])
+		} else if p.leg.File.Rolling && !p.after.Dropped {
+			s.goBack(key, p)
 		}
 	}
 	s.result.Cost.rank(s.keyspace.DB, key, pause)
+}
+
+func (s *sampler) goBack(key *remote.Key, p passage) {
+	trip, at := s.result.Findings(p.leg.File, p.prefix).RoundTrip, site{s.keyspace.DB, key.Type, p.from, p.to}
+	if old := trip.add(at, p.leg.pipelines[p.prefix], p.after, s.limits); old.Err == nil {
+		trip.OldView.addUnlessAlike(at, p.from, p.before, old)
+	}
 }
 
 func (s *sampler) countStuck(hops []hop) {

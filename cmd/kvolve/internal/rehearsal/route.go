@@ -5,6 +5,7 @@ package rehearsal
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"kvolve/cmd/kvolve/internal/remote"
@@ -24,17 +25,30 @@ type Route struct {
 
 	start  *catalog.Catalog
 	limits steps.Limits
+	// files are the specs of this run, whose windows it may complete.
+	files []*specs.File
+	// open is by the updates' prefixes.
+	open map[string]openUpdate
+	// undeclared is the module's count of connections, once it has given one.
+	undeclared *int64
 }
 
 // Leg is one spec on a route.
 type Leg struct {
 	File *specs.File
-	// Before and After are the server's catalog, as it will be on either side.
-	Before, After *catalog.Catalog
+	// Completes are the earlier specs whose windows must end first.
+	Completes []*specs.File
 
+	// The server's catalog as the leg finds it, with those windows ended, and with the spec installed.
+	// Only that spec is pending, since the limits on what is pending hold only if nobody waits for the sweep.
+	before, cleared, after *catalog.Catalog
 	// pipelines are by the updates' prefixes.
-	pipelines map[string]*steps.Pipeline
+	pipelines map[string]directions
 }
+
+func (l *Leg) epoch() *catalog.Epoch { return l.after.Epochs[l.after.Epoch()-1] }
+
+func (l *Leg) path(name string) catalog.Path { return l.after.Path(name, l.before.Epoch()) }
 
 // hop is one update that takes a key.
 type hop struct {
@@ -43,24 +57,24 @@ type hop struct {
 	prefix, from, to string
 }
 
-func (h hop) pipeline() *steps.Pipeline { return h.leg.pipelines[h.prefix] }
+func (h hop) pipeline() *steps.Pipeline { return h.leg.pipelines[h.prefix].up }
 
 // NewRoute starts an empty route at a server's present versions.
-func NewRoute(node *remote.Node, cluster bool, status remote.Status) (*Route, error) {
+func NewRoute(node *remote.Node, cluster bool, status remote.Status, files []*specs.File) (*Route, error) {
 	start, err := status.Catalog()
 	timeout := node.Setting("kvolve.transform-timeout-ms", steps.DefaultTimeout.Milliseconds())
 	limits := steps.Limits{
 		Timeout:       time.Duration(timeout) * time.Millisecond,
 		MaxValueBytes: node.Setting("kvolve.max-value-bytes", steps.DefaultMaxValueBytes),
 	}
-	return &Route{Node: node, Cluster: cluster, start: start, limits: limits}, err
+	return &Route{Node: node, Cluster: cluster, start: start, limits: limits, files: files, open: map[string]openUpdate{}}, err
 }
 
 func (r *Route) end() *catalog.Catalog {
 	if len(r.Legs) == 0 {
 		return r.start
 	}
-	return r.Legs[len(r.Legs)-1].After
+	return r.Legs[len(r.Legs)-1].after.Settle(func(*catalog.Rule) bool { return false })
 }
 
 // NoPlugins is for a route that must run no native code. Its plugin steps fail every key.
@@ -89,28 +103,59 @@ func (r *Route) AddRollback(file *specs.File) error {
 	return r.add(file, catalog.Request{Spec: known, Plugins: plugins, Down: true}, NoPlugins)
 }
 
-func (r *Route) add(file *specs.File, request catalog.Request, open pluginload.Source) error {
-	after, err := r.end().Apply(request)
-	if err != nil {
+func (r *Route) add(file *specs.File, request catalog.Request, open pluginload.Source) (err error) {
+	leg := &Leg{File: file, before: r.end(), pipelines: map[string]directions{}}
+	if leg.cleared = leg.before; !request.Down {
+		r.clearWindows(leg)
+	}
+	if leg.after, err = leg.cleared.Apply(request); err != nil {
 		return errors.New(remote.Reword(err.Error()))
 	}
-	if after == r.end() {
+	if leg.after == leg.cleared {
 		return nil
 	}
-	leg := &Leg{File: file, Before: r.end(), After: after, pipelines: map[string]*steps.Pipeline{}}
-	for _, rule := range after.Epochs[after.Epoch()-1].Rules {
-		leg.pipelines[rule.Prefix], _ = steps.CompileLeniently(rule.Steps, open)
+	for _, rule := range leg.epoch().Rules {
+		var update directions
+		if update.up, _ = steps.CompileLeniently(rule.Steps, open); leg.epoch().Open {
+			update.down, _ = steps.CompileLeniently(rule.Down, open)
+		}
+		leg.pipelines[rule.Prefix] = update
 	}
 	r.Legs = append(r.Legs, leg)
 	return nil
 }
 
-func (r *Route) legOf(epoch *catalog.Epoch) *Leg { return r.Legs[epoch.Number-r.start.Epoch()-1] }
+// clearWindows ends those that are in a leg's way. It leaves one whose spec is not in this run, and the catalog then refuses the leg.
+func (r *Route) clearWindows(leg *Leg) {
+	for _, rule := range leg.before.Windows {
+		owner := slices.IndexFunc(r.files, func(file *specs.File) bool {
+			return slices.ContainsFunc(file.Updates, func(u specfile.Update) bool {
+				return u.Prefix == rule.Prefix && u.From == rule.From && u.To == rule.To
+			})
+		})
+		if owner >= 0 && owner < slices.Index(r.files, leg.File) && sharesKeys(rule, leg.File) && !slices.Contains(leg.Completes, r.files[owner]) {
+			leg.cleared, leg.Completes = leg.cleared.Complete(rule.Epoch), append(leg.Completes, r.files[owner])
+		}
+	}
+}
+
+func sharesKeys(rule *catalog.Rule, file *specs.File) bool {
+	overlaps := func(prefix string) bool {
+		return slices.ContainsFunc([]string{rule.Prefix, rule.Target}, func(other string) bool {
+			return strings.HasPrefix(prefix, other) || strings.HasPrefix(other, prefix)
+		})
+	}
+	return slices.ContainsFunc(file.Updates, func(u specfile.Update) bool { return overlaps(u.Prefix) || overlaps(u.Target()) })
+}
+
+func (r *Route) upTo(leg *Leg) []*Leg { return r.Legs[:slices.Index(r.Legs, leg)+1] }
 
 // hops follows a name up to the end of a leg.
-func (r *Route) hops(name string, upTo *Leg) (hops []hop) {
-	for _, h := range upTo.After.Path(name, r.start.Epoch()).Hops {
-		hops = append(hops, hop{r.legOf(h.Rule.Epoch), h.Rule.Prefix, h.Key, h.Rule.Target + h.Key[len(h.Rule.Prefix):]})
+func (r *Route) hops(name string, last *Leg) (hops []hop) {
+	for _, leg := range r.upTo(last) {
+		if path := leg.path(name); len(path.Hops) > 0 {
+			hops, name = append(hops, hop{leg, path.Hops[0].Rule.Prefix, name, path.Final}), path.Final
+		}
 	}
 	return hops
 }
@@ -120,7 +165,10 @@ func (r *Route) allHops(name string) []hop { return r.hops(name, r.Legs[len(r.Le
 // readsValue may go by the key's present type, since only a step that reads it can change that.
 func readsValue(key *remote.Key, hops []hop) bool {
 	return key.Readable() && key.Kind() != values.KindOther &&
-		slices.ContainsFunc(hops, func(h hop) bool { return h.pipeline().ReadsValue(h.from, key.Kind()) })
+		slices.ContainsFunc(hops, func(h hop) bool {
+			down := h.leg.pipelines[h.prefix].down
+			return h.pipeline().ReadsValue(h.from, key.Kind()) || down != nil && down.ReadsValue(h.to, key.Kind())
+		})
 }
 
 // passage is a key's way through one update.
@@ -130,13 +178,16 @@ type passage struct {
 	took          time.Duration
 }
 
+func jobOf(key *remote.Key) steps.Job {
+	return steps.Job{Kind: key.Kind(), Value: key.Value, ExpireAt: key.ExpireAt}
+}
+
 // run takes a key through its hops, until one fails or deletes it.
 func (r *Route) run(key *remote.Key, hops []hop) (passages []passage) {
-	job := steps.Job{Kind: key.Kind(), Value: key.Value, ExpireAt: key.ExpireAt}
+	job := jobOf(key)
 	for _, h := range hops {
 		before, start := job, time.Now()
-		job.Stages = []steps.Stage{{Pipeline: h.pipeline(), Key: h.from, InstalledAt: start.UnixMilli()}}
-		steps.Run([]*steps.Job{&job}, r.limits, time.Time{})
+		job = through(h.pipeline(), h.from, job, r.limits)
 		if passages = append(passages, passage{h, before, job, time.Since(start)}); job.Err != nil || job.Dropped {
 			break
 		}

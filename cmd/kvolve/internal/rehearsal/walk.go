@@ -11,7 +11,7 @@ type visitor interface {
 	finish()
 }
 
-// walk scans every database on the routes that have a leg, and shows its progress.
+// walk scans every database on the routes, and shows its progress.
 func walk(routes []*Route, begin func(*Route, remote.Keyspace) visitor) error {
 	keyspaces, total, err := survey(routes)
 	if err != nil {
@@ -41,9 +41,6 @@ func walk(routes []*Route, begin func(*Route, remote.Keyspace) visitor) error {
 func survey(routes []*Route) (keyspaces map[*Route][]remote.Keyspace, keys int64, err error) {
 	keyspaces = map[*Route][]remote.Keyspace{}
 	for _, route := range routes {
-		if len(route.Legs) == 0 {
-			continue
-		}
 		if keyspaces[route], err = route.Node.Keyspaces(); err != nil {
 			return nil, 0, err
 		}

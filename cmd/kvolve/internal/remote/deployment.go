@@ -24,6 +24,8 @@ type Deployment struct {
 	// entry is the server that the URL names.
 	entry *Node
 	nodes map[string]*Node
+	// watchedName is what a Sentinel calls the primary.
+	watchedName string
 }
 
 type silent struct{}
@@ -63,8 +65,8 @@ func (d *Deployment) Discover() error {
 // RequireModule reports a primary on which the module is not loaded.
 func (d *Deployment) RequireModule() error {
 	for _, primary := range d.Primaries {
-		if !primary.HasModule {
-			return fmt.Errorf("%s has no KVolve module; add `loadmodule /path/to/kvolve.so` to its redis.conf, and restart it", primary.Address)
+		if err := primary.requireModule(); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -121,25 +123,19 @@ func (d *Deployment) node(address string) *Node {
 
 // clusterPrimaries includes those without slots, which need the updates before they can take any.
 func (d *Deployment) clusterPrimaries(asked *Node) (primaries []*Node, err error) {
-	table, err := asked.client(0).ClusterNodes(background).Result()
+	members, err := asked.clusterMembers()
 	if err != nil {
-		return nil, asked.explain(err)
+		return nil, err
 	}
-	for line := range strings.Lines(table) {
-		const endpointField, flagsField, firstSlotField = 1, 2, 8
-		fields := strings.Fields(line)
-		if len(fields) < firstSlotField {
-			continue
-		}
-		has := func(flag string) bool { return slices.Contains(strings.Split(fields[flagsField], ","), flag) }
-		if replaced := (has("fail") || has("noaddr")) && len(fields) == firstSlotField; replaced || has("handshake") {
+	for _, m := range members {
+		if replaced := (m.has("fail") || m.has("noaddr")) && !m.hasSlots; replaced || m.has("handshake") {
 			continue
 		}
 		node := asked
-		if !has("myself") {
-			node = d.node(clusterAddress(fields[endpointField]))
+		if !m.has("myself") {
+			node = d.node(m.address)
 		}
-		if has("master") {
+		if m.has("master") {
 			primaries = append(primaries, node)
 		}
 	}
@@ -147,14 +143,6 @@ func (d *Deployment) clusterPrimaries(asked *Node) (primaries []*Node, err error
 		return nil, fmt.Errorf("%s knows no working primary in its cluster", asked.Address)
 	}
 	return primaries, nil
-}
-
-// clusterAddress reads ip:port@bus[,hostname], where an IPv6 address has no brackets.
-func clusterAddress(endpoint string) string {
-	address, rest, _ := strings.Cut(endpoint, "@")
-	hostname := strings.Split(rest+",", ",")[1]
-	colon := strings.LastIndex(address, ":")
-	return net.JoinHostPort(cmp.Or(hostname, address[:max(colon, 0)]), address[colon+1:])
 }
 
 // logInToSentinel reports whether the entry is a Sentinel with a password of its own, or none.
@@ -179,6 +167,7 @@ func (d *Deployment) sentinelPrimary(sentinel *Node) ([]*Node, error) {
 	watched := records(reply)
 	for _, primary := range watched {
 		if wanted := d.options.SentinelPrimary; primary.text("name") == wanted || wanted == "" && len(watched) == 1 {
+			d.watchedName = primary.text("name")
 			return []*Node{d.node(net.JoinHostPort(primary.text("ip"), primary.text("port")))}, nil
 		}
 		names = append(names, primary.text("name"))

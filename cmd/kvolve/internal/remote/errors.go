@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -51,6 +52,14 @@ func Code(err error) string {
 		return refusal.Code
 	}
 	return ""
+}
+
+// patience is how long the servers may be out of reach, for a failover or a restart.
+const patience = 5 * time.Minute
+
+// Hopeless reports whether a wait should give up on servers that last answered at that time.
+func Hopeless(err error, reachedAt time.Time) bool {
+	return time.Since(reachedAt) > patience || Code(err) == "NOPERM" || Code(err) == "WRONGPASS"
 }
 
 func needsCredentials(err error) bool { return Code(err) == "NOAUTH" || Code(err) == "WRONGPASS" }

@@ -53,17 +53,19 @@ func (s Status) EventsOf(spec *specfile.Spec, down bool) (found []Event) {
 	return found
 }
 
-// Catalog rebuilds the server's versions. It has no steps and nothing pending, because
+// Catalog rebuilds the server's versions and windows. It has no steps and nothing pending, because
 // to a client every key has been through every installed update.
 func (s Status) Catalog() (*catalog.Catalog, error) {
 	var installed []*specfile.Spec
 	var epoch int64
+	windows := s.Windows()
 	for _, e := range s.Events() {
 		if e.Action != Install || e.State == RolledBack {
 			continue
 		}
 		if e.Epoch != epoch {
-			installed, epoch = append(installed, &specfile.Spec{}), e.Epoch
+			open := slices.ContainsFunc(windows, func(w Window) bool { return w.Epoch == e.Epoch })
+			installed, epoch = append(installed, &specfile.Spec{Rolling: open}), e.Epoch
 		}
 		spec := installed[len(installed)-1]
 		spec.Updates = append(spec.Updates, specfile.Update{

@@ -11,6 +11,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"kvolve/cgo/dialect"
+	"kvolve/module/catalog"
 )
 
 // background is enough: every call has a timeout, and an interrupt leaves nothing to clean up.
@@ -42,6 +43,7 @@ func (n *Node) client(db int) *redis.Client {
 		options := n.options
 		options.DB = db
 		n.clients[db] = redis.NewClient(&options)
+		n.clients[db].AddHook(nameByHello{})
 	}
 	return n.clients[db]
 }
@@ -60,6 +62,13 @@ func (n *Node) greet() error {
 	hello := recordOf(reply)
 	n.mode, n.replica = hello.text("mode"), hello.text("role") == "replica"
 	n.HasModule = slices.ContainsFunc(records(hello["modules"]), func(module record) bool { return module.text("name") == "kvolve" })
+	return nil
+}
+
+func (n *Node) requireModule() error {
+	if !n.HasModule {
+		return fmt.Errorf("%s has no KVolve module; add `loadmodule /path/to/kvolve.so` to its redis.conf, and restart it", n.Address)
+	}
 	return nil
 }
 
@@ -113,12 +122,23 @@ func (n *Node) Untested() string {
 	return dialect.Of(func(field string) string { return info[field] }).Untested
 }
 
-// ClientNames returns the name of each connection that has one.
+// Figures returns the fields of INFO kvolve.
+func (n *Node) Figures() (map[string]int64, error) {
+	info, err := n.info("kvolve")
+	figures := map[string]int64{}
+	for name, value := range info {
+		figures[name] = integer(value)
+	}
+	return figures, err
+}
+
+// ClientNames returns the name of each application's connection, which may be "".
 func (n *Node) ClientNames() (names []string, err error) {
 	list, err := n.client(0).ClientList(background).Result()
 	for line := range strings.Lines(list) {
-		if name := pairs(line, "=")["name"]; name != "" {
-			names = append(names, name)
+		client := pairs(line, "=")
+		if replicates := strings.ContainsAny(client["flags"], "SM"); !replicates && client["name"] != catalog.ToolName {
+			names = append(names, client["name"])
 		}
 	}
 	return names, n.explain(err)

@@ -14,6 +14,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/maintnotifications"
+
+	"kvolve/module/catalog"
 )
 
 // Options say where the servers are, and how to log in.
@@ -39,7 +41,8 @@ func (o Options) client() (*redis.Options, error) {
 	client.Password = cmp.Or(client.Password, o.Password)
 	client.ReadTimeout = cmp.Or(client.ReadTimeout, replyTimeout)
 	// An application's URL may carry a declaration, which an update would shut out.
-	client.ClientName, client.DB, client.Protocol = "", 0, 3
+	// Under the tool's name, no window translates a command.
+	client.ClientName, client.DB, client.Protocol = catalog.ToolName, 0, 3
 	client.MaxRetries, client.DialerRetries, client.DisableIdentity = -1, 1, true
 	client.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
 	return client, o.addCertificates(client.TLSConfig)

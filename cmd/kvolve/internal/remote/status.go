@@ -28,6 +28,10 @@ type Prefix struct {
 	// Scanned and Total count the keys of every prefix, which the sweep walks together.
 	Scanned, Total int64
 	History        []Event
+	// Window is nil unless one is open.
+	Window *Window
+	// Bound has the version that each bound user declares.
+	Bound map[string]string
 }
 
 // Event is one update, or the reverse of one, that a server has installed.
@@ -57,11 +61,13 @@ func (n *Node) Status() (status Status, err error) {
 	}
 	reply, err := n.do("kvolve.status")
 	for _, r := range records(reply) {
+		history := events(records(r["history"]))
 		status = append(status, Prefix{
 			Name: r.text("prefix"), Version: r.text("version"), State: State(r.text("state")),
 			Successor: r.optionalText("successor"), Waiting: r.optionalText("waiting"),
 			Migrated: r.number("migrated"), Failed: r.number("failed"), Connections: r.number("connections"),
-			Scanned: r.number("scanned"), Total: r.number("total"), History: events(records(r["history"])),
+			Scanned: r.number("scanned"), Total: r.number("total"), History: history,
+			Window: windowOf(recordOf(r["window"]), history), Bound: boundUsers(recordOf(r["bound"])),
 		})
 	}
 	return status, err
@@ -85,7 +91,7 @@ func (s Status) Of(name string) Prefix {
 	if i := slices.IndexFunc(s, func(p Prefix) bool { return p.Name == name }); i >= 0 {
 		return s[i]
 	}
-	return Prefix{Name: name, Version: catalog.FirstVersion, State: Done}
+	return Prefix{Name: name, Version: catalog.FirstVersion, State: Done, Bound: map[string]string{}}
 }
 
 // Events lists each event once, oldest first.

@@ -27,9 +27,13 @@ const (
 // Effect is what a request would do.
 type Effect struct {
 	Action Action
-	// Closes has the name of each connection that would be closed, or "" where none is known.
-	Closes []string
+	Closes []Closing
+	// Undeclared counts the connections that declare nothing at all.
+	Undeclared int64
 }
+
+// Closing is a connection that would be closed. It is empty for a user who may not list clients.
+type Closing struct{ Name, Reason string }
 
 const (
 	tryAgainFor   = 10 * time.Second
@@ -40,9 +44,9 @@ const (
 func (n *Node) Explain(request Request) (Effect, error) {
 	reply, err := n.update(request, "dryrun", "explain")
 	fields := recordOf(reply)
-	effect := Effect{Action(fields.text("action")), make([]string, fields.number("closes"))}
+	effect := Effect{Action(fields.text("action")), make([]Closing, fields.number("closes")), fields.number("undeclared")}
 	for i, connection := range records(fields["connections"]) {
-		effect.Closes[i] = connection.text("name")
+		effect.Closes[i] = Closing{connection.text("name"), connection.text("reason")}
 	}
 	return effect, err
 }

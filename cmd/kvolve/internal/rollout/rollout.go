@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"kvolve/cmd/kvolve/internal/rehearsal"
 	"kvolve/cmd/kvolve/internal/remote"
@@ -25,6 +26,8 @@ type Rollout struct {
 	Down    bool
 	// Force rolls back even if that takes keys which the spec did not rename.
 	Force bool
+	// Patient waits for the sweep where a server would otherwise refuse the next spec.
+	Patient bool
 }
 
 // Change is what one primary has agreed to do with a spec.
@@ -34,23 +37,73 @@ type Change struct {
 	request remote.Request
 }
 
+// Observer is told of each step that a run has taken.
+type Observer interface {
+	Changed(*specs.File, []Change)
+	Completed(file *specs.File, primaries []string)
+	Unmatched(prefix string)
+}
+
 // Run checks all that it can before it changes anything, and then takes the specs in order.
-// It reports each one that is through.
-func (r Rollout) Run(report func(*specs.File, []Change)) error {
-	if err := r.preflight(); err != nil {
+func (r Rollout) Run(observer Observer) error {
+	routes, err := r.preflight()
+	if err != nil {
 		return err
 	}
-	for _, file := range r.Files {
-		changes, err := r.Validate(file)
-		if err == nil {
-			err = commit(changes)
+	if !r.Down {
+		for _, prefix := range rehearsal.Unmatched(routes) {
+			observer.Unmatched(prefix)
 		}
+	}
+	watched := map[*specs.File]time.Time{}
+	for _, file := range r.Files {
+		for _, earlier := range inTheWay(routes, file) {
+			time.Sleep(time.Until(watched[earlier]))
+			if err := r.complete(earlier, observer); err != nil {
+				return file.Blame(err)
+			}
+		}
+		changes, err := r.install(file, observer)
 		if err != nil {
 			return file.Blame(err)
 		}
-		report(file, changes)
+		watched[file] = watchUntil(changes)
 	}
 	return nil
+}
+
+func (r Rollout) install(file *specs.File, observer Observer) ([]Change, error) {
+	changes, err := r.Validate(file)
+	if tooMuchPending(err) {
+		if err = r.makeRoom(file, err); err == nil {
+			changes, err = r.Validate(file)
+		}
+	}
+	if err == nil {
+		err = commit(changes)
+	}
+	if err != nil {
+		return nil, err
+	}
+	observer.Changed(file, changes)
+	return changes, r.catchUp(file, changes, observer)
+}
+
+func tooMuchPending(err error) bool {
+	return err != nil && (strings.Contains(err.Error(), "let the sweep finish first") || strings.Contains(err.Error(), "the plugins of pending updates"))
+}
+
+// makeRoom waits for the specs before a file. That is done only when a server needs it,
+// since a release that expects the last spec is shut out until then.
+func (r Rollout) makeRoom(file *specs.File, refusal error) error {
+	if r.Files = r.Files[:slices.Index(r.Files, file)]; len(r.Files) == 0 {
+		return refusal
+	}
+	if !r.Patient {
+		return fmt.Errorf("%w\n--wait waits for the sweep between specs", refusal)
+	}
+	_, err := r.Wait()
+	return err
 }
 
 func commit(changes []Change) error {
@@ -100,17 +153,19 @@ func (r Rollout) validateOn(node *remote.Node, file *specs.File) (standing remot
 	if standing = status.Standing(file.Spec, r.Down); err != nil || standing == remote.Moot {
 		return standing, change, err
 	}
-	if change.request, err = r.request(file, standing); err == nil {
+	if change.request, err = r.request(file, status); err == nil {
 		change.Effect, err = node.Explain(change.request)
 	}
 	return standing, change, err
 }
 
 // request is what to send to a primary. A finished spec goes without its plugins,
-// which may have been rebuilt or removed since.
-func (r Rollout) request(file *specs.File, standing remote.Standing) (request remote.Request, err error) {
-	request = remote.Request{Spec: file.Source, Down: r.Down, Replace: r.Replace && standing == remote.Pending}
-	if standing != remote.Finished {
+// which may have been rebuilt or removed since, unless its window still runs them.
+func (r Rollout) request(file *specs.File, status remote.Status) (request remote.Request, err error) {
+	standing := status.Standing(file.Spec, r.Down)
+	inUse := standing == remote.Pending || !r.Down && status.WindowOf(file.Spec) != nil
+	request = remote.Request{Spec: file.Source, Down: r.Down, Replace: r.Replace && inUse}
+	if inUse || standing == remote.Due {
 		request.Plugins, err = file.Plugins(r.Down)
 	}
 	return request, err
@@ -118,27 +173,26 @@ func (r Rollout) request(file *specs.File, standing remote.Standing) (request re
 
 // preflight finds the faults that a server could report only with the earlier specs
 // installed, and those that only a scan shows.
-func (r Rollout) preflight() error {
+func (r Rollout) preflight() (routes []*rehearsal.Route, err error) {
 	if r.Replace {
 		if err := specs.CheckDistinct(r.Files); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	var routes []*rehearsal.Route
 	for _, node := range r.Deployment.Primaries {
 		route, err := r.route(node)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		routes = append(routes, route)
 	}
 	conflicts, err := rehearsal.FindConflicts(routes)
 	for _, file := range r.Files {
 		if found := conflicts[file]; found != nil && err == nil {
-			return fmt.Errorf("%s: %s\nNothing was changed", file.Path, strings.Join(found.Lines(), "\n"))
+			return nil, fmt.Errorf("%s: %s\nNothing was changed", file.Path, strings.Join(found.Lines(), "\n"))
 		}
 	}
-	return err
+	return routes, err
 }
 
 func (r Rollout) route(node *remote.Node) (*rehearsal.Route, error) {
@@ -146,7 +200,7 @@ func (r Rollout) route(node *remote.Node) (*rehearsal.Route, error) {
 	if err != nil {
 		return nil, err
 	}
-	route, err := rehearsal.NewRoute(node, r.Deployment.Cluster, status)
+	route, err := rehearsal.NewRoute(node, r.Deployment.Cluster, status, r.Files)
 	if err != nil {
 		return nil, err
 	}

@@ -12,8 +12,6 @@ import (
 const (
 	// KVOLVE.STATUS looks at every connection, so a long sweep is polled less often.
 	firstPoll, slowestPoll = 10 * time.Millisecond, 500 * time.Millisecond
-	// patience is how long the servers may be out of reach, for a failover or a restart.
-	patience = 5 * time.Minute
 )
 
 // Sweep is how a wait has ended.
@@ -61,7 +59,7 @@ func (r Rollout) follow() (last progress, err error) {
 			return now, now.lost
 		case err == nil:
 			last, reachedAt = now, time.Now()
-		case time.Since(reachedAt) > patience || remote.Code(err) == "NOPERM" || remote.Code(err) == "WRONGPASS":
+		case remote.Hopeless(err, reachedAt):
 			return last, err
 		default:
 			last.waiting = err.Error()

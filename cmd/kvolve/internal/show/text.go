@@ -2,6 +2,7 @@
 package show
 
 import (
+	"encoding/base64"
 	"fmt"
 	"math"
 	"strconv"
@@ -10,13 +11,22 @@ import (
 	"unicode/utf8"
 )
 
-// Name shows a key or a prefix whole, in quotes if it is not one plain word.
+// Name shows a key or a prefix whole, Quoted if it is not one plain word.
 func Name[T ~string](name T) string {
-	quoted := strconv.Quote(string(name))
+	quoted := Quoted(string(name))
 	if name == "" || len(quoted) != len(name)+2 || strings.Contains(quoted, " ") {
 		return quoted
 	}
 	return string(name)
+}
+
+// Quoted spells a name so that it can be pasted into a spec. YAML reads "\xac" as
+// a character, so bytes that are not UTF-8 go in base64, with a comment for people.
+func Quoted(name string) string {
+	if utf8.ValidString(name) {
+		return strconv.Quote(name)
+	}
+	return "!!binary " + base64.StdEncoding.EncodeToString([]byte(name)) + " # " + strconv.Quote(name)
 }
 
 // Printable escapes all that a terminal would act on or could not show.

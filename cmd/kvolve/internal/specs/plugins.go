@@ -3,6 +3,7 @@ package specs
 import (
 	"fmt"
 	"path/filepath"
+	"slices"
 
 	"kvolve/module/catalog"
 	"kvolve/transformers/pluginload"
@@ -32,13 +33,15 @@ func (f *File) readPlugin(name string) ([]byte, error) {
 	return image, nil
 }
 
-// Plugins reads the files that the up steps name, or those of the down steps.
+// Plugins reads the files that the up steps name, or those of the down steps. A window runs both.
 func (f *File) Plugins(down bool) (plugins Plugins, err error) {
 	plugins = Plugins{}
 	for _, update := range f.Updates {
 		steps := update.Up
 		if down {
 			steps = update.Down
+		} else if f.Rolling {
+			steps = slices.Concat(update.Up, update.Down)
 		}
 		for _, step := range steps {
 			if step.Plugin == "" || plugins[step.Plugin] != nil {

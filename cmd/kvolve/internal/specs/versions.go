@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"kvolve/module/text"
+	"kvolve/cmd/kvolve/internal/show"
 	"kvolve/transformers/specfile"
 )
 
@@ -44,12 +44,12 @@ func (v Versions) admit(update specfile.Update) error {
 	}
 	switch at, known := v[update.Prefix]; {
 	case at.Successor != nil:
-		return refuse("update that prefix instead", "%s renames %s to %s", at.File, text.Quote(update.Prefix), text.Quote(*at.Successor))
+		return refuse("update that prefix instead", "%s renames %s to %s", at.File, show.Quoted(update.Prefix), show.Quoted(*at.Successor))
 	case known && at.Label != update.From:
 		return refuse("correct from and to, or the order of the files",
-			"from is %s, but %s leaves %s at version %s", update.From, at.File, text.Quote(update.Prefix), at.Label)
+			"from is %s, but %s leaves %s at version %s", update.From, at.File, show.Quoted(update.Prefix), at.Label)
 	case slices.Contains(v[update.Target()].earlier, update.To):
-		return refuse("choose a new label, or go back with `kvolve rollback`", "%s has been at version %s before", text.Quote(update.Target()), update.To)
+		return refuse("choose a new label, or go back with `kvolve rollback`", "%s has been at version %s before", show.Quoted(update.Target()), update.To)
 	}
 	return nil
 }
@@ -62,7 +62,7 @@ func CheckDistinct(files []*File) error {
 			id := [3]string{update.Prefix, update.From, update.To}
 			if other := first[id]; other != nil && !bytes.Equal(other.Source, file.Source) {
 				return fmt.Errorf("%s and %s both update %s from %s to %s; remove or renumber one",
-					other.Path, file.Path, text.Quote(update.Prefix), update.From, update.To)
+					other.Path, file.Path, show.Quoted(update.Prefix), update.From, update.To)
 			}
 			first[id] = file
 		}

@@ -16,7 +16,7 @@ var _ = Describe("new", func() {
 		sh := newShell()
 		Expect(sh.ok("new", "Add discount", "--prefix", "order:")).To(says("migrations/001-add-discount.yaml"))
 		sh.ok("new", "../again", "--prefix", "order:")
-		Expect(rig.Read(sh.path("migrations/002-again.yaml"))).To(says(`prefix: "order:"`, "from: 1 to: 2"))
+		Expect(rig.Read(sh.path("migrations/002-again.yaml"))).To(says(`prefix: "order:"`, "from: 1 to: 2", "rolling: true"))
 		sh.ok("check", "migrations")
 	})
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"kvolve/transformers/shapes"
 	"kvolve/transformers/values"
 )
 
@@ -23,6 +24,7 @@ type Update struct {
 	Prefix, From, To string
 	Renames          bool
 	Rename           string
+	Reshape          shapes.Reshape
 	Compatible       bool
 	// Down is nil if the spec has none, and empty for "down: []".
 	Up, Down []Step
@@ -37,12 +39,18 @@ func (u Update) Target() string {
 	return u.Prefix
 }
 
+// NewName is for a key under the prefix.
+func (u Update) NewName(key string) string { return u.Target() + u.Reshape.Apply(key[len(u.Prefix):]) }
+
 // Step is one change to a key. Exactly one of JQ, JSON, Plugin and TTL is set.
 // An empty Match or Type takes every key.
 type Step struct {
 	JQ, JSON, Plugin, Func, Match, Type, As string
-	TTL                                     time.Duration
-	Line                                    int
+	// Format is how a json step's documents are stored, and empty for JSON.
+	// Output is the format to write, and empty for the same.
+	Format, Output string
+	TTL, Spread    time.Duration
+	Line           int
 }
 
 // Example is a key with its value before and after the spec's updates.

@@ -42,6 +42,17 @@ var _ = Describe("apply, with rolling specs,", func() {
 		Expect(node.Count("kvolve_open_windows")).To(BeZero())
 	})
 
+	It("rehearses and rolls back a reshape in its window", func() {
+		node := rig.Start(rig.Eager)
+		node.Must("set", "n:7:a", one)
+		sh := shellAt(node).specs(`{rolling: true, updates: [{prefix: "n:", from: 0, to: 1, reshape: [{old: "<id>:a", new: "a:<id>"}],
+			up: [{json: ".n += 1", match: "*:a"}], down: [{json: ".n -= 1", match: "n:a:*"}]}]}`)
+		sh.ok("apply", "m", "--wait")
+		Expect(sh.ok("plan", "m")).To(says("1: 1 intact"))
+		sh.ok("rollback", "m/1.yaml", "--wait")
+		Expect(node.Do("get", "n:7:a")).To(Equal(one))
+	})
+
 	It("sends the plugins of both directions", func() {
 		node := rig.Start(rig.Plugins)
 		sh := shellAt(node).specs(`{rolling: true, updates: [{prefix: "order:", from: 0, to: 1, down: [{plugin: down.so, func: RemoveDiscount}]}]}`)

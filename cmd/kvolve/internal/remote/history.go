@@ -69,7 +69,7 @@ func (s Status) Catalog() (*catalog.Catalog, error) {
 		}
 		spec := installed[len(installed)-1]
 		spec.Updates = append(spec.Updates, specfile.Update{
-			Prefix: e.Prefix, From: e.From, To: e.To, Renames: e.Rename != nil, Rename: e.Target(), Compatible: e.Compatible,
+			Prefix: e.Prefix, From: e.From, To: e.To, Renames: e.Rename != nil, Rename: e.Target(), Reshape: e.Reshape, Compatible: e.Compatible,
 		})
 	}
 	versions := &catalog.Catalog{}

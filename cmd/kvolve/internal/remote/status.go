@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"kvolve/module/catalog"
+	"kvolve/transformers/shapes"
 )
 
 // State is how far a prefix or an update has come.
@@ -40,6 +41,7 @@ type Event struct {
 	Action           Action
 	Prefix, From, To string
 	Rename           *string
+	Reshape          shapes.Reshape
 	Compatible       bool
 	InstalledAt      time.Time
 	State            State
@@ -78,12 +80,20 @@ func events(history []record) (all []Event) {
 		all = append(all, Event{
 			Epoch: r.number("epoch"), Action: Action(r.text("action")),
 			Prefix: r.text("prefix"), From: r.text("from"), To: r.text("to"),
-			Rename: r.optionalText("rename"), Compatible: r.number("compatible") == 1,
+			Rename: r.optionalText("rename"), Reshape: reshapeOf(records(r["reshape"])), Compatible: r.number("compatible") == 1,
 			InstalledAt: time.UnixMilli(r.number("installed_at")).UTC(), State: State(r.text("state")),
 			Migrated: r.number("migrated"), Failed: r.number("failed"), Mixed: r.number("mixed") == 1,
 		})
 	}
 	return all
+}
+
+func reshapeOf(entries []record) (reshape shapes.Reshape) {
+	for _, r := range entries {
+		shape, _ := shapes.Parse(r.text("old"), r.text("new")) // The server has parsed it already.
+		reshape = append(reshape, shape)
+	}
+	return reshape
 }
 
 // Of returns a prefix's entry, also for one that no update has named.

@@ -20,7 +20,9 @@ var _ = Describe("complete", func() {
 		sh := shellAt(primary).specs(rollingIncrement)
 		Expect(sh.fails("complete", "m/1.yaml", "--wait")).To(says("does not have this spec"))
 		sh.ok("apply", "m")
-		declaring(primary, "n:@1").Must("set", "n:a", two)
+		current := declaring(primary, "n:@1")
+		current.Must("set", "n:a", two)
+		Expect(current.Do("get", "n:a")).To(Equal(two))
 		obstacle := "the replica " + last.Addr() + `: version 0 of "n:" is still declared by 1 connection`
 		Expect(sh.ok("status")).To(And(says("old n: 0 1 never", "not safe", obstacle), MatchRegexp(`new +n: +1 +1 +\d+s ago`)))
 		Expect(sh.fails("complete", "m/1.yaml")).To(says(obstacle, "--force"))

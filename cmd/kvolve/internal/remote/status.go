@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"kvolve/module/catalog"
+	"kvolve/transformers/shapes"
 )
 
 // State is how far a prefix or an update has come.
@@ -28,6 +29,10 @@ type Prefix struct {
 	// Scanned and Total count the keys of every prefix, which the sweep walks together.
 	Scanned, Total int64
 	History        []Event
+	// Window is nil unless one is open.
+	Window *Window
+	// Bound has the version that each bound user declares.
+	Bound map[string]string
 }
 
 // Event is one update, or the reverse of one, that a server has installed.
@@ -36,6 +41,7 @@ type Event struct {
 	Action           Action
 	Prefix, From, To string
 	Rename           *string
+	Reshape          shapes.Reshape
 	Compatible       bool
 	InstalledAt      time.Time
 	State            State
@@ -57,11 +63,13 @@ func (n *Node) Status() (status Status, err error) {
 	}
 	reply, err := n.do("kvolve.status")
 	for _, r := range records(reply) {
+		history := events(records(r["history"]))
 		status = append(status, Prefix{
 			Name: r.text("prefix"), Version: r.text("version"), State: State(r.text("state")),
 			Successor: r.optionalText("successor"), Waiting: r.optionalText("waiting"),
 			Migrated: r.number("migrated"), Failed: r.number("failed"), Connections: r.number("connections"),
-			Scanned: r.number("scanned"), Total: r.number("total"), History: events(records(r["history"])),
+			Scanned: r.number("scanned"), Total: r.number("total"), History: history,
+			Window: windowOf(recordOf(r["window"]), history), Bound: boundUsers(recordOf(r["bound"])),
 		})
 	}
 	return status, err
@@ -72,7 +80,7 @@ func events(history []record) (all []Event) {
 		all = append(all, Event{
 			Epoch: r.number("epoch"), Action: Action(r.text("action")),
 			Prefix: r.text("prefix"), From: r.text("from"), To: r.text("to"),
-			Rename: r.optionalText("rename"), Compatible: r.number("compatible") == 1,
+			Rename: r.optionalText("rename"), Reshape: reshapeOf(records(r["reshape"])), Compatible: r.number("compatible") == 1,
 			InstalledAt: time.UnixMilli(r.number("installed_at")).UTC(), State: State(r.text("state")),
 			Migrated: r.number("migrated"), Failed: r.number("failed"), Mixed: r.number("mixed") == 1,
 		})
@@ -80,12 +88,20 @@ func events(history []record) (all []Event) {
 	return all
 }
 
+func reshapeOf(entries []record) (reshape shapes.Reshape) {
+	for _, r := range entries {
+		shape, _ := shapes.Parse(r.text("old"), r.text("new")) // The server has parsed it already.
+		reshape = append(reshape, shape)
+	}
+	return reshape
+}
+
 // Of returns a prefix's entry, also for one that no update has named.
 func (s Status) Of(name string) Prefix {
 	if i := slices.IndexFunc(s, func(p Prefix) bool { return p.Name == name }); i >= 0 {
 		return s[i]
 	}
-	return Prefix{Name: name, Version: catalog.FirstVersion, State: Done}
+	return Prefix{Name: name, Version: catalog.FirstVersion, State: Done, Bound: map[string]string{}}
 }
 
 // Events lists each event once, oldest first.

@@ -40,7 +40,11 @@ var documents = sync.Pool{New: func() any { return new(jsondoc.Document) }}
 const maxPooledBytes = 64 << 10
 
 func (s *jsonStep) transform(key string, in values.Value, meter *budget.Meter) (values.Value, error) {
-	editor := jsonEditor{jsonStep: s, call: jq.Call{Key: key, Meter: meter}, document: documents.Get().(*jsondoc.Document)}
+	return s.transformPart(key, in, 0, meter)
+}
+
+func (s *jsonStep) transformPart(key string, in values.Value, firstIndex int, meter *budget.Meter) (values.Value, error) {
+	editor := jsonEditor{jsonStep: s, firstIndex: firstIndex, call: jq.Call{Key: key, Meter: meter}, document: documents.Get().(*jsondoc.Document)}
 	out, err := editor.value(in)
 	if err == nil && in.Size()+editor.written < maxPooledBytes {
 		documents.Put(editor.document)
@@ -53,8 +57,10 @@ type jsonEditor struct {
 	call     jq.Call
 	document *jsondoc.Document
 	written  int64
-	spans    []jsondoc.Span
-	spliced  []byte
+	// firstIndex is where the value begins, if it is a part of a list.
+	firstIndex int
+	spans      []jsondoc.Span
+	spliced    []byte
 }
 
 func (e *jsonEditor) value(in values.Value) (values.Value, error) {
@@ -77,6 +83,7 @@ func (e *jsonEditor) value(in values.Value) (values.Value, error) {
 
 // edit returns a document's new text, valid until the next call, or nil if it is dropped.
 func (e *jsonEditor) edit(text string) ([]byte, error) {
+	e.call.Meter.Allow(int64(len(text)))
 	e.call.Meter.Expect(int64(len(text)))
 	edited, err := e.rewrite(text)
 	if err != nil {
@@ -166,7 +173,7 @@ func (e *jsonEditor) list(in values.List) (values.List, error) {
 	for i, element := range in {
 		text, err := e.edit(element)
 		if err != nil {
-			place := fmt.Sprintf("element %d", i)
+			place := fmt.Sprintf("element %d", e.firstIndex+i)
 			return nil, fault.At(place, place, err)
 		}
 		if text != nil {

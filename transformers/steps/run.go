@@ -2,8 +2,10 @@ package steps
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"kvolve/transformers/internal/budget"
@@ -35,12 +37,36 @@ type Job struct {
 	Dropped     bool
 	Err         error
 	FailedStage int
+	// FirstIndex is where Value begins, if it is a part of a list.
+	FirstIndex int
+
+	// Interrupted means that the limits' Patience or Cancelled has left the job as it was. Finish can go on with it.
+	Interrupted bool
+	running     *watch
+}
+
+// StillRuns reports whether an interrupted job is in a plugin, which only Finish can time out.
+func (j *Job) StillRuns() bool { return j.running != nil }
+
+// Finish runs a job that was interrupted, or not begun.
+func (j *Job) Finish(limits Limits) {
+	running := j.running
+	if j.Interrupted, j.running = false, nil; running != nil {
+		running.finish(j)
+	} else {
+		Run([]*Job{j}, limits, time.Time{})
+	}
 }
 
 // Limits bound one job. A zero field takes its default.
 type Limits struct {
+	// Timeout is for each document of a json step. Any other step has it for each 256 KB of the value's Weight.
 	Timeout       time.Duration
 	MaxValueBytes int64
+	// Patience is 0, or about how long a job may hold up its caller, whose goroutine must be locked to a thread.
+	Patience time.Duration
+	// Cancelled may be nil.
+	Cancelled *atomic.Bool
 }
 
 // The defaults of Limits.
@@ -83,13 +109,17 @@ type runner struct {
 	limits Limits
 	watch  *watch // set when plugins may be called
 	meter  budget.Meter
+
+	firstIndex int
 }
 
 func (r *runner) run(job *Job) {
 	result := *job
 	if job.Value != nil {
 		r.meter = budget.Start(r.limits.Timeout, r.limits.MaxValueBytes, job.Value.Size())
+		r.meter.Haste = budget.Haste{Patience: r.limits.Patience, Cancelled: r.limits.Cancelled}
 	}
+	r.firstIndex = job.FirstIndex
 	for i, stage := range job.Stages {
 		// A key that an earlier update has expired cannot fail a later one.
 		if result.ExpireAt != job.ExpireAt && result.ExpireAt <= time.Now().UnixMilli() {
@@ -100,7 +130,9 @@ func (r *runner) run(job *Job) {
 				continue
 			}
 			if err := r.apply(&result, i, step); err != nil {
-				job.fail(i, step, err)
+				if job.Interrupted = errors.Is(r.meter.Err(), budget.ErrInterrupted); !job.Interrupted {
+					job.fail(i, step, err)
+				}
 				r.meter.ReturnMemory()
 				r.meter = budget.Meter{}
 				return
@@ -124,6 +156,7 @@ func (r *runner) apply(key *Job, stage int, step *compiledStep) error {
 	if err := r.meter.Fit(key.Value.Size()); err != nil {
 		return err
 	}
+	r.meter.Allow(values.Weight(key.Value))
 	out, err := r.transform(stage, step, key.Stages[stage].Key, key.Value)
 	if err != nil {
 		return err
@@ -142,11 +175,14 @@ func (r *runner) transform(stage int, step *compiledStep, key string, in values.
 			err = fault.WithDetail("it panicked", fmt.Sprint(cause))
 		}
 	}()
-	if plugin, isPlugin := step.transformer.(*pluginStep); isPlugin {
-		if err := r.watch.enter(pluginCall{stage, step, plugin.plugin, r.meter.Deadline()}); err != nil {
+	switch transformer := step.transformer.(type) {
+	case *pluginStep:
+		if err := r.watch.enter(pluginCall{stage, step, transformer.plugin, r.meter}); err != nil {
 			return nil, err
 		}
-		defer r.watch.leave()
+		defer r.watch.leave(&r.meter)
+	case *jsonStep:
+		return transformer.transformPart(key, in, r.firstIndex, &r.meter)
 	}
 	return step.transformer.transform(key, in, &r.meter)
 }

@@ -1,6 +1,7 @@
 package steps
 
 import (
+	"cmp"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -21,53 +22,115 @@ const (
 	maxAbandoned          = 16
 )
 
-var abandonedCalls atomic.Int32
+// maxLeftRunning bounds the calls that have outlasted their caller's patience, and not yet their time.
+const maxLeftRunning = 4
+
+var abandonedCalls, leftRunning atomic.Int32
 
 type pluginCall struct {
-	stage    int
-	step     *compiledStep
-	plugin   *pluginload.Plugin
-	deadline time.Time
+	stage  int
+	step   *compiledStep
+	plugin *pluginload.Plugin
+	// meter is a copy, as of the call's start.
+	meter budget.Meter
 }
 
 // watch is shared by a worker and its caller. The worker owns the jobs, except that during
-// a plugin call the caller may take them back.
+// a plugin call the caller may take them back. So it runs each on a copy.
 type watch struct {
-	mu        sync.Mutex
-	done      int
-	call      pluginCall
-	inCall    bool
-	abandoned bool
+	worker  *worker
+	done    int
+	current Job
+
+	mu     sync.Mutex
+	call   pluginCall
+	inCall bool
+	// left means that the caller has the jobs back, and abandoned that it no longer wants the current one.
+	left, abandoned bool
 }
 
-// runWatched runs jobs until one has to be abandoned, and returns how many are finished.
+// runWatched runs jobs until one has to be left, and returns how many it has dealt with.
 func runWatched(jobs []*Job, limits Limits, until time.Time) (done int) {
+	if limits.Patience > 0 && leftRunning.Load() >= maxLeftRunning {
+		jobs[0].Interrupted = true
+		return 1
+	}
 	w := &watch{}
-	running := startTask(func() { w.work(jobs, limits, until) })
-	for left, abandoned := limits.Timeout, false; !abandoned && !running.await(left); {
-		left, abandoned = w.abandonIfLate(jobs, limits.Timeout)
+	w.worker = startTask(func() { w.work(jobs, limits, until) })
+	for wait := min(limits.Timeout, cmp.Or(limits.Patience, limits.Timeout)); !w.worker.await(wait); {
+		var left bool
+		if wait, done, left = w.leaveIfLate(jobs, limits.Patience > 0); left {
+			return done
+		}
 	}
 	return w.done
 }
 
 func (w *watch) work(jobs []*Job, limits Limits, until time.Time) {
+	conclude := func() {
+		if !w.left {
+			*jobs[w.done] = w.current
+			w.done++
+		}
+	}
 	returned := false
 	defer func() {
 		if !returned && !w.abandoned {
-			w.failCall(jobs, fault.New("it called runtime.Goexit"))
+			w.current.fail(w.call.stage, w.call.step, fault.New("it called runtime.Goexit"))
+			conclude()
 		}
 	}()
 	watched := &runner{limits: limits, watch: w}
-	for w.done < len(jobs) && (w.done == 0 || !passed(until)) {
-		watched.run(jobs[w.done])
-		w.done++
+	for !w.left && w.done < len(jobs) && (w.done == 0 || !passed(until)) {
+		w.current = *jobs[w.done]
+		watched.run(&w.current)
+		conclude()
 	}
 	returned = true
 }
 
-func (w *watch) failCall(jobs []*Job, cause error) {
-	jobs[w.done].fail(w.call.stage, w.call.step, cause)
-	w.done++
+// leaveIfLate takes the jobs back from an overdue call, or from any for an impatient caller. Otherwise it says when to look again.
+func (w *watch) leaveIfLate(jobs []*Job, impatient bool) (wait time.Duration, done int, left bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !w.inCall {
+		return time.Millisecond, 0, false
+	}
+	job := jobs[w.done]
+	if wait = w.abandonIfLate(job); wait > 0 && !impatient {
+		return wait, 0, false
+	}
+	if w.left = true; !w.abandoned {
+		job.Interrupted, job.running = true, w
+		leftRunning.Add(1)
+	}
+	return 0, w.done + 1, true
+}
+
+// finish goes on watching a job that was left running.
+func (w *watch) finish(job *Job) {
+	defer leftRunning.Add(-1)
+	for wait := time.Millisecond; !w.worker.await(wait); {
+		w.mu.Lock()
+		if wait = time.Millisecond; w.inCall {
+			wait = w.abandonIfLate(job)
+		}
+		w.mu.Unlock()
+		if w.abandoned {
+			return
+		}
+	}
+	*job = w.current
+}
+
+// abandonIfLate fails the job of an overdue call, or else returns the time that it has left.
+func (w *watch) abandonIfLate(job *Job) time.Duration {
+	left := time.Until(w.call.meter.Deadline())
+	if w.abandoned = left <= 0; w.abandoned {
+		countAbandoned(w.call.plugin, +1)
+		job.fail(w.call.stage, w.call.step, w.call.meter.TimedOut())
+	}
+	return left
 }
 
 func (w *watch) enter(call pluginCall) error {
@@ -82,27 +145,16 @@ func (w *watch) enter(call pluginCall) error {
 }
 
 // leave ends the goroutine if its caller has gone.
-func (w *watch) leave() {
+func (w *watch) leave(meter *budget.Meter) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.inCall = false
+	if w.inCall = false; w.left {
+		meter.Patience = 0
+	}
 	if w.abandoned {
 		countAbandoned(w.call.plugin, -1)
 		runtime.Goexit()
 	}
-}
-
-// abandonIfLate fails the job of an overdue call, or else says when to look again.
-func (w *watch) abandonIfLate(jobs []*Job, timeout time.Duration) (left time.Duration, abandoned bool) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if left = time.Until(w.call.deadline); left > 0 || !w.inCall {
-		return max(left, time.Millisecond), false
-	}
-	w.abandoned = true
-	countAbandoned(w.call.plugin, +1)
-	w.failCall(jobs, budget.TimedOut(timeout))
-	return 0, true
 }
 
 // countAbandoned also gives each abandoned call a processor of its own. Otherwise a

@@ -28,6 +28,7 @@ const (
 	heapCheckEvery   = time.Millisecond
 	worthReturning   = 32 << 20
 	nanosPerWorkUnit = 10
+	bytesPerTimeout  = 256 << 10
 )
 
 // ErrTooDeep is the failure for a value nested beyond MaxDepth.
@@ -39,6 +40,9 @@ type Meter struct {
 	maxValueBytes int64
 	maxMemory     int64
 	started       time.Time
+	// allowed is the time for the work in hand, which runs out that long after started.
+	allowed, runsOut time.Duration
+	Haste
 
 	ticksLeft   int
 	largest     int64 // the most that one unit of work may have to copy
@@ -56,13 +60,26 @@ func Start(timeout time.Duration, maxValueBytes, inputBytes int64) Meter {
 		maxValueBytes: maxValueBytes,
 		maxMemory:     baseMemory + maxValueBytes + min(memoryPerByte*inputBytes, 3*maxValueBytes),
 		started:       time.Now(),
+		allowed:       timeout,
+		runsOut:       timeout,
 		ticksLeft:     maxTicksPerCheck,
 		heapFloor:     math.MaxInt64,
 	}
 }
 
 // Deadline is the moment at which the time runs out.
-func (m *Meter) Deadline() time.Time { return m.started.Add(m.timeout) }
+func (m *Meter) Deadline() time.Time { return m.started.Add(m.runsOut) }
+
+// Allow starts the time anew, with one timeout for each 256 KB of what comes next.
+func (m *Meter) Allow(bytes int64) {
+	m.allowed = m.timeout * time.Duration(1+bytes/bytesPerTimeout)
+	m.runsOut = time.Since(m.started) + m.allowed
+}
+
+// TimedOut is the failure for work that has passed its Deadline.
+func (m *Meter) TimedOut() error {
+	return fault.New("timed out after %v (kvolve.transform-timeout-ms)", m.allowed)
+}
 
 // MaxValueBytes is the size of the largest value that may be read or produced.
 func (m *Meter) MaxValueBytes() int64 { return m.maxValueBytes }
@@ -93,8 +110,11 @@ func (m *Meter) Check() error {
 		return m.Fail(m.err)
 	}
 	elapsed := time.Since(m.started)
-	if elapsed > m.timeout {
-		return m.Fail(TimedOut(m.timeout))
+	if elapsed > m.runsOut {
+		return m.Fail(m.TimedOut())
+	}
+	if m.interrupts(elapsed) {
+		return m.Fail(ErrInterrupted)
 	}
 	m.ticksLeft = m.ticksPerCheck()
 	if elapsed-m.heapChecked < heapCheckEvery {
@@ -115,15 +135,13 @@ func (m *Meter) ticksPerCheck() int {
 	return int(min(maxTicksPerCheck, bytesPerCheck/max(1, m.largest, m.heapGrowth)))
 }
 
-// TimedOut is the failure for a key that took longer than timeout.
-func TimedOut(timeout time.Duration) error {
-	return fault.New("timed out after %v (kvolve.transform-timeout-ms)", timeout)
-}
-
 // Reserve fails unless there is room to allocate that many bytes more.
 func (m *Meter) Reserve(bytes int64) error {
 	if bytes < worthReserving {
 		return nil
+	}
+	if m.Patience > 0 && bytes > quickToAllocate {
+		return m.Fail(ErrInterrupted)
 	}
 	m.Expect(bytes)
 	return m.checkHeap(min(bytes, m.maxMemory+1))
@@ -140,15 +158,18 @@ func (m *Meter) Fit(bytes int64) error {
 // Afford fails unless an operation that cannot be interrupted is sure to end in about the
 // time allowed. A unit of work is one comparison of two numbers.
 func (m *Meter) Afford(work float64) error {
-	if work*nanosPerWorkUnit > float64(m.timeout) {
-		return m.Fail(fault.New("one operation could outlast the timeout of %v (kvolve.transform-timeout-ms)", m.timeout))
+	switch takes := work * nanosPerWorkUnit; {
+	case takes > float64(m.allowed):
+		return m.Fail(fault.New("one operation could outlast the timeout of %v (kvolve.transform-timeout-ms)", m.allowed))
+	case m.Patience > 0 && takes > float64(m.Patience):
+		return m.Fail(ErrInterrupted)
 	}
 	return nil
 }
 
 // ReturnMemory hands back to the system what a failed key left behind, if that is much.
 func (m *Meter) ReturnMemory() {
-	if m.heapGrowth > worthReturning {
+	if m.heapGrowth > worthReturning && m.Patience == 0 {
 		debug.FreeOSMemory()
 	}
 }

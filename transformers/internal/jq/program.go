@@ -29,13 +29,15 @@ const (
 	maxNesting     = 100
 )
 
-// Program is a compiled jq program. Calls of Run take turns.
+// Program is a compiled jq program.
 type Program struct {
 	code     *gojq.Code
 	messages map[string]bool // string literals, which an error may show to anyone
 	prelude  []*gojq.FuncDef
 	usesDrop bool
 	focus    *Focus
+	// twin takes a call of Run that comes during another.
+	twin func() *Program
 
 	mu      sync.Mutex
 	call    Call
@@ -91,6 +93,11 @@ func Compile(source string) (*Program, error) {
 }
 
 func (p *Program) compile(query *gojq.Query) (err error) {
+	p.twin = sync.OnceValue(func() *Program {
+		twin := &Program{messages: p.messages, prelude: p.prelude}
+		_ = twin.compile(query) // It has compiled before.
+		return twin
+	})
 	readsEnvironment := false
 	whole := *query
 	whole.FuncDefs = slices.Concat(p.prelude, query.FuncDefs)
@@ -152,7 +159,9 @@ func (p *Program) UsesDrop() bool { return p.usesDrop }
 
 // Run returns the program's one result for input, or reports that it called drop.
 func (p *Program) Run(input any, call Call) (result any, dropped bool, err error) {
-	p.mu.Lock()
+	for !p.mu.TryLock() {
+		p = p.twin()
+	}
 	defer p.mu.Unlock()
 	p.call, p.dropped = call, false
 	result, err = p.onlyResult(input)

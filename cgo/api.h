@@ -33,7 +33,7 @@ enum {
 enum {
     KV_CTX_SCRIPT = 1 << 0, KV_CTX_MULTI = 1 << 1, KV_CTX_PRIMARY = 1 << 2,
     KV_CTX_READONLY = 1 << 4, KV_CTX_CLUSTER = 1 << 5, KV_CTX_AOF = 1 << 6, KV_CTX_EVICT = 1 << 9,
-    KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13, KV_CTX_DENY_BLOCKING = 1 << 21
+    KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13, KV_CTX_DENY_BLOCKING = 1 << 21, KV_CTX_RESP3 = 1 << 22
 };
 enum { KV_NOTIFY_CHANGES = 0x27fc };
 enum { KV_NOTIFY_GENERIC = 1 << 2, KV_NOTIFY_EXPIRED = 1 << 8, KV_NOTIFY_EVICTED = 1 << 9, KV_NOTIFY_NEW = 1 << 14 };
@@ -130,6 +130,9 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(int, UnlinkKey, (KvKey *k), (k)) \
     F(int, StringSet, (KvKey *k, KvString *s), (k, s)) \
     F(char *, StringDMA, (KvKey *k, size_t *n, int mode), (k, n, mode)) \
+    F(int, StringTruncate, (KvKey *k, size_t n), (k, n)) \
+    F(int, ListSet, (KvKey *k, long i, KvString *s), (k, i, s)) \
+    F(KvString *, ListPop, (KvKey *k, int where), (k, where)) \
     F(KvString *, ListGet, (KvKey *k, long i), (k, i)) \
     F(int, ListPush, (KvKey *k, int where, KvString *s), (k, where, s)) \
     F(int, ZsetAdd, (KvKey *k, double score, KvString *s, int *flags), (k, score, s, flags)) \
@@ -151,6 +154,7 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     P(FreeDict, (KvCtx *c, KvDict *d), (c, d)) \
     F(void *, DictGetC, (KvDict *d, const void *p, size_t n, int *missing), (d, p, n, missing)) \
     F(int, DictSetC, (KvDict *d, const void *p, size_t n, void *value), (d, p, n, value)) \
+    F(int, DictDelC, (KvDict *d, const void *p, size_t n, void *value), (d, p, n, value)) \
     F(KvDictIter *, DictIteratorStartC, (KvDict *d, const char *op, void *p, size_t n), (d, op, p, n)) \
     F(void *, DictNextC, (KvDictIter *it, size_t *n, void **value), (it, n, value)) \
     P(DictIteratorStop, (KvDictIter *it), (it)) \
@@ -167,8 +171,10 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(KvBlocked *, BlockClientOnKeys, (KvCtx *c, KvCommandFn on_ready, KvCommandFn on_timeout, void (*on_free)(KvCtx *, void *), long long ms, KvString **keys, int n, void *data), (c, on_ready, on_timeout, on_free, ms, keys, n, data)) \
     F(void *, GetBlockedClientPrivateData, (KvCtx *c), (c)) \
     F(int, UnblockClient, (KvBlocked *b, void *data), (b, data)) \
+    P(SetDisconnectCallback, (KvBlocked *b, void (*fn)(KvCtx *, KvBlocked *)), (b, fn)) \
     F(KvCtx *, GetThreadSafeContext, (KvBlocked *b), (b)) \
     P(FreeThreadSafeContext, (KvCtx *c), (c)) \
+    P(SetContextUser, (KvCtx *c, const KvUser *u), (c, u)) \
     F(unsigned long long, GetClientId, (KvCtx *c), (c)) \
     F(int, GetClientInfoById, (void *info, uint64_t id), (info, id)) \
     F(KvString *, GetClientUserNameById, (KvCtx *c, uint64_t id), (c, id)) \

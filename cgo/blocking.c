@@ -2,6 +2,7 @@
 
 #include "_cgo_export.h"
 #include "calls.h"
+#include "host.h"
 
 static int on_ready(KvCtx *ctx, KvString **argv, int argc) {
     (void)argv, (void)argc;
@@ -23,3 +24,27 @@ void kv_block_on_keys(KvCtx *ctx, KvBytes keys, int count, long long ms, uintptr
     RM_BlockClientOnKeys(ctx, on_ready, on_timeout, on_free, ms, names, count, (void *)handle);
     kv_release(names, count);
 }
+
+static int on_answer(KvCtx *ctx, KvString **argv, int argc) {
+    (void)argv, (void)argc;
+    goAnswer(ctx, (uintptr_t)RM_GetBlockedClientPrivateData(ctx));
+    return KV_OK;
+}
+
+static void on_answered(KvCtx *ctx, void *handle) {
+    (void)ctx;
+    goAnswered((uintptr_t)handle);
+}
+
+static void on_gone(KvCtx *ctx, KvBlocked *blocked) {
+    (void)ctx;
+    if (!kv_host.in_child) goClientGone(blocked);
+}
+
+KvBlocked *kv_block(KvCtx *ctx) {
+    KvBlocked *blocked = RM_BlockClient(ctx, on_answer, NULL, on_answered, 0);
+    RM_SetDisconnectCallback(blocked, on_gone);
+    return blocked;
+}
+
+void kv_unblock(KvBlocked *blocked, uintptr_t handle) { RM_UnblockClient(blocked, (void *)handle); }

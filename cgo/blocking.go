@@ -24,7 +24,7 @@ func (w WaitForKeys) send(c Context) {
 
 //export goKeyReady
 func goKeyReady(ctx *C.KvCtx, handle C.uintptr_t) (status C.int) {
-	call := Call{Context: Context{ctx}, Selected: int(C.RM_GetSelectedDb(ctx))}
+	call := Call{Context: Context{ptr: ctx}, Selected: int(C.RM_GetSelectedDb(ctx))}
 	defer C.RM_SelectDb(ctx, C.int(call.Selected))
 	defer survive(func() { errPanicked.send(call.Context) })
 	reply := handles.Handle(handle).Value().(func(Call) Reply)(call)
@@ -39,17 +39,4 @@ func goKeyReady(ctx *C.KvCtx, handle C.uintptr_t) (status C.int) {
 func goWaitEnded(handle C.uintptr_t) {
 	defer survive(nil)
 	handles.Handle(handle).Delete()
-}
-
-// Later is the reply that blocks a client until Answer is called, on the main thread.
-type Later struct{ blocked *C.KvBlocked }
-
-func (l *Later) send(c Context) { l.blocked = C.RM_BlockClient(c.ptr, nil, nil, nil, 0) }
-
-// Answer must be called once, even if the client has gone.
-func (l *Later) Answer(reply Reply) {
-	ctx := C.RM_GetThreadSafeContext(l.blocked)
-	reply.send(Context{ctx})
-	C.RM_FreeThreadSafeContext(ctx)
-	C.RM_UnblockClient(l.blocked, nil)
 }

@@ -35,6 +35,7 @@ const (
 	SlotMoveStarted   Occasion = C.KV_SLOT_MOVE_STARTED
 	SettingsChanged   Occasion = C.KV_SETTINGS_CHANGED
 	TimerFired        Occasion = C.KV_TIMER_FIRED
+	Nudged            Occasion = C.KV_NUDGED
 )
 
 // InfoField is one line of INFO kvolve.
@@ -88,7 +89,7 @@ func LogPanic(cause string) {
 //export goLoad
 func goLoad(detached, loading *C.KvCtx) (status C.int) {
 	defer survive(func() { status = C.KV_ERR })
-	Detached = Context{detached}
+	Detached = Context{ptr: detached}
 	readDialect(loading)
 	loaded, err := load(Loader{loading})
 	if err != nil {
@@ -122,7 +123,7 @@ func yieldIfBusy() {
 
 //export goCommand
 func goCommand(ctx *C.KvCtx, name C.KvBytes, argv *C.KvBytes, argc, selected C.int) {
-	call := Call{Context: Context{ctx}, Args: make([]string, argc), Selected: int(selected)}
+	call := Call{Context: Context{ptr: ctx}, Args: make([]string, argc), Selected: int(selected)}
 	defer survive(func() { errPanicked.send(call.Context) })
 	for i, arg := range unsafe.Slice(argv, argc) {
 		call.Args[i] = borrow(arg)

@@ -9,7 +9,7 @@
 typedef enum {
     KV_PLAIN, KV_BLOCKING, KV_WATCH, KV_CLIENT, KV_HELLO, KV_CONFIG, KV_TRANSACTION,
     KV_CLUSTER, KV_SELECT, KV_EXPORT, KV_IMPORT, KV_SCAN, KV_KEYS, KV_RANDOMKEY, KV_SORT, KV_CROSSING, KV_RENAME,
-    KV_UNKNOWN, KV_AUTH, KV_SESSION
+    KV_UNKNOWN, KV_AUTH, KV_SESSION, KV_SIZE
 } KvRole;
 
 /* The stand-in of a simple command: one that has no role, and its keys at fixed positions. */

@@ -11,7 +11,16 @@ import (
 )
 
 // Context is the server's handle for one callback. It must not outlive it.
-type Context struct{ ptr *C.KvCtx }
+type Context struct {
+	ptr *C.KvCtx
+	// caller is set while a blocked client's command is resumed.
+	caller *caller
+}
+
+type caller struct {
+	id       uint64
+	protocol Mode
+}
 
 // Call is one run of a command of ours.
 type Call struct {
@@ -22,10 +31,28 @@ type Call struct {
 }
 
 // Flags describes the server and this context's client.
-func (c Context) Flags() Flags { return Flags(C.RM_GetContextFlags(c.ptr)) }
+func (c Context) Flags() Flags {
+	flags := Flags(C.RM_GetContextFlags(c.ptr))
+	if c.caller != nil {
+		flags |= CannotBlock
+	}
+	return flags
+}
 
 // ClientID identifies this context's client.
-func (c Context) ClientID() uint64 { return uint64(C.RM_GetClientId(c.ptr)) }
+func (c Context) ClientID() uint64 {
+	if c.caller != nil {
+		return c.caller.id
+	}
+	return uint64(C.RM_GetClientId(c.ptr))
+}
+
+func (c Context) protocol() Mode {
+	if c.caller != nil {
+		return c.caller.protocol
+	}
+	return "0"
+}
 
 // Replayed reports whether the command comes from the primary or from the AOF.
 func (c Context) Replayed() bool {
@@ -48,8 +75,7 @@ const (
 	// MayBlock is for Forward, which then blocks the client too. Redis 7.0 lacks it.
 	MayBlock Mode = "K"
 	// AsScript is for EVAL and its like, whose own calls then pass the filter.
-	AsScript       Mode = "M"
-	callerProtocol Mode = "0"
+	AsScript Mode = "M"
 )
 
 func (c Context) call(mode Mode, args []string) C.KvCallResult {
@@ -63,13 +89,13 @@ func (c Context) Run(mode Mode, args ...string) Reply {
 
 // RunForCaller is Run in the protocol of this context's client.
 func (c Context) RunForCaller(mode Mode, args ...string) Reply {
-	return c.Run(mode+callerProtocol, args...)
+	return c.Run(mode+c.protocol(), args...)
 }
 
 // Forward is RunForCaller for a reply that is passed on unread, unless it is
 // an error. The handler must return what it gets.
 func (c Context) Forward(mode Mode, args ...string) Reply {
-	result := c.call(mode+callerProtocol, args)
+	result := c.call(mode+c.protocol(), args)
 	if C.RM_CallReplyType(result.reply) == C.KV_REPLY_ERROR {
 		return take(result)
 	}

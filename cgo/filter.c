@@ -7,6 +7,7 @@
 #define _GNU_SOURCE
 #include "filter.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -149,7 +150,16 @@ int kv_name_may_be_stale(KvBytes name) {
     return stale;
 }
 
+static int script_declares_stale_key(KvFilterCtx *filter, int argc) {
+    enum { FIRST_KEY = 3 };
+    long count = argc > FIRST_KEY ? strtol(argument(filter, FIRST_KEY - 1).ptr, NULL, 10) : 0;
+    for (int i = FIRST_KEY; i < argc && i - FIRST_KEY < count; i++)
+        if (may_be_stale(RM_CommandFilterArgGet(filter, i))) return 1;
+    return 0;
+}
+
 static int may_meet_stale_key(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    if (command && command->runs_script) return script_declares_stale_key(filter, argc);
     command = kv_key_layout(command);
     if (!command->first) return 0;
     for (int i = command->first, last = kv_last_key(command, argc); i <= last; i += command->step)
@@ -200,6 +210,7 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     case KV_CROSSING: return kv_tags.subscribed || kv_windows.awaited;
     case KV_RENAME: return pending && argc == 3 && kv_match(argument(filter, 2)).latest;
     case KV_KEYS:
+    case KV_SIZE:
     case KV_UNKNOWN:
     case KV_RANDOMKEY: return pending;
     case KV_SORT: return pending && kv_has_sort_pattern(filter, argc);

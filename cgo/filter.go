@@ -36,10 +36,9 @@ func (f *Filter) ClientID() uint64 { return uint64(C.kv_filter_client(f.ptr)) }
 
 // FromConnection is false for a call of a script or, where the server names the sender, of a module.
 func (f *Filter) FromConnection() bool {
-	if sender := f.ClientID(); sender != 0 {
-		return Connected(sender)
-	}
-	return !Detached.Flags().Any(InScript)
+	// A script's call can come with the ID of a connection that some module once blocked.
+	sender := f.ClientID()
+	return !Detached.Flags().Any(InScript) && (sender == 0 || Connected(sender))
 }
 
 // Rewrite changes the command for one that is no shorter. It must be the last use of the filter and its Args.
@@ -89,6 +88,7 @@ const (
 	AuthRole        Role = C.KV_AUTH
 	KeysRole        Role = C.KV_KEYS
 	RandomKeyRole   Role = C.KV_RANDOMKEY
+	SizeRole        Role = C.KV_SIZE
 	SortRole        Role = C.KV_SORT
 	// CrossingRole is for the commands that need DB.RunAcross.
 	CrossingRole Role = C.KV_CROSSING

@@ -86,18 +86,25 @@ static void on_info(KvInfoCtx *info, int for_crash_report) {
     if (!for_crash_report && !kv_host.in_child && RM_InfoAddSection(info, "") == KV_OK) goInfo(info);
 }
 
-static void on_timer(KvCtx *ctx, void *data) {
-    (void)ctx, (void)data;
-    goOccasion(KV_TIMER_FIRED);
+static int in_timer;
+
+static void on_timer(KvCtx *ctx, void *occasion) {
+    (void)ctx;
+    in_timer = 1;
+    goOccasion((int)(intptr_t)occasion);
+    in_timer = 0;
 }
 
-static void start_timer_now(void *data) { RM_CreateTimer(kv_host.ctx, 0, on_timer, data); }
+static void start_timer_now(void *occasion) { RM_CreateTimer(kv_host.ctx, 0, on_timer, occasion); }
 
 void kv_start_timer(long long ms) {
     /* A timer that is set from a timer waits at least 1 ms. */
-    if (ms == 0) RM_EventLoopAddOneShot(start_timer_now, NULL);
-    else RM_CreateTimer(kv_host.ctx, ms, on_timer, NULL);
+    if (ms == 0 && in_timer) RM_EventLoopAddOneShot(start_timer_now, (void *)KV_TIMER_FIRED);
+    else RM_CreateTimer(kv_host.ctx, ms, on_timer, (void *)KV_TIMER_FIRED);
 }
+
+/* A one-shot event can come in the middle of a slow script, and a timer cannot. */
+void kv_nudge(void) { RM_EventLoopAddOneShot(start_timer_now, (void *)KV_NUDGED); }
 
 /* It hands over in one crossing what Go would ask for in many. */
 static void run_in_go(KvCtx *ctx, KvString **argv, int argc) {

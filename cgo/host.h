@@ -21,12 +21,12 @@ typedef struct {
 
 typedef struct {
     int enable_plugins;
-    long long sweep_percent, transform_timeout_ms, max_value_bytes;
+    long long sweep_percent, transform_timeout_ms, max_value_bytes, large_value_bytes;
 } KvSettings;
 
 typedef enum {
     KV_LOAD_STARTED, KV_REPLAY_STARTED, KV_LOAD_ENDED, KV_LOAD_FAILED, KV_SWAP_LOAD_STARTED, KV_SWAP_LOAD_COMPLETED, KV_SWAP_LOAD_ABORTED,
-    KV_FLUSHED_ALL, KV_PROMOTED, KV_MODULES_CHANGED, KV_SLOT_MOVE_STARTED, KV_SETTINGS_CHANGED, KV_TIMER_FIRED
+    KV_FLUSHED_ALL, KV_PROMOTED, KV_MODULES_CHANGED, KV_SLOT_MOVE_STARTED, KV_SETTINGS_CHANGED, KV_TIMER_FIRED, KV_NUDGED
 } KvOccasion;
 
 #pragma GCC visibility push(hidden)
@@ -37,6 +37,8 @@ int kv_register_settings(KvCtx *ctx);
 void kv_register_callbacks(KvCtx *ctx);
 int kv_create_command(KvCtx *ctx, KvCommand *parent, const char *name, const char *flags, int container);
 void kv_start_timer(long long ms);
+/* For any thread. */
+void kv_nudge(void);
 void kv_log(const char *level, KvBytes text);
 /* Whether closing a key that is open for writing breaks WATCHes and invalidates caches. */
 void kv_signal_on_close(int wanted);

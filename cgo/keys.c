@@ -4,7 +4,8 @@
 #include "host.h"
 #include "tags.h"
 
-enum { LIST_TAIL = 1, NO_EXPIRY = -1 };
+enum { LIST_HEAD, LIST_TAIL };
+enum { NO_EXPIRY = -1 };
 enum { WRITING = KV_READ | KV_WRITE | KV_NOTOUCH, READING = KV_READ | KV_NOTOUCH | KV_NOEFFECTS };
 
 /* The role comes first, since the flags are too slow for a primary's per-command path. */
@@ -70,17 +71,27 @@ KvKeyInfo kv_key_info(KvCtx *ctx, int db, KvBytes name) {
     return info;
 }
 
-typedef struct { KvContents contents; size_t bytes, max_bytes; } Reader;
+size_t kv_key_length(KvCtx *ctx, int db, KvBytes name) {
+    KvKey *key = open_key(ctx, db, name, looking());
+    size_t length = RM_ValueLength(key);
+    RM_CloseKey(key);
+    return length;
+}
+
+typedef struct { KvContents contents; KvReading how; } Reader;
+
+static int is_full(const Reader *reader) { return reader->contents.weight > reader->how.max_weight; }
 
 static void collect(Reader *reader, KvString *item) {
     KvBytes bytes = kv_bytes(item);
-    reader->bytes += bytes.len;
-    if (reader->bytes > reader->max_bytes) reader->contents.too_large = 1;
-    else kv_list_add(&reader->contents.items, bytes);
+    reader->contents.weight += bytes.len;
+    if (reader->how.in_parts || !is_full(reader)) kv_list_add(&reader->contents.items, bytes);
 }
 
-static void collect_pair(KvKey *key, KvString *item, KvString *value, void *reader) {
+static void collect_element(KvKey *key, KvString *item, KvString *value, void *data) {
     (void)key;
+    Reader *reader = data;
+    reader->contents.weight += reader->how.element_weight;
     collect(reader, item);
     if (value) collect(reader, value);
 }
@@ -89,26 +100,27 @@ static void read_string(Reader *reader, KvKey *key) {
     /* The server may swap the value for a copy, which starts out as just used. */
     KvKeyInfo info = info_of(key);
     reader->contents.text.ptr = RM_StringDMA(key, &reader->contents.text.len, KV_READ);
-    reader->contents.too_large = reader->contents.text.len > reader->max_bytes;
     restore_usage(key, info);
 }
 
 static void read_list(Reader *reader, KvKey *key) {
-    for (long i = 0, n = (long)RM_ValueLength(key); i < n && !reader->contents.too_large; i++) {
-        KvString *item = RM_ListGet(key, i);
-        collect(reader, item);
+    long at = reader->how.first, step = reader->how.count < 0 ? -1 : 1;
+    long end = reader->how.count ? at + reader->how.count : (long)RM_ValueLength(key);
+    for (KvString *item; at != end && !is_full(reader) && (item = RM_ListGet(key, at)); at += step) {
+        collect_element(key, item, NULL, reader);
         RM_FreeString(NULL, item);
     }
+    reader->contents.ended = at == end;
 }
 
 static void read_unordered(Reader *reader, KvKey *key) {
-    KvCursor *cursor = RM_ScanCursorCreate();
-    while (RM_ScanKey(key, cursor, collect_pair, reader) && !reader->contents.too_large) {}
-    RM_ScanCursorDestroy(cursor);
+    KvCursor *cursor = reader->how.cursor ? reader->how.cursor : RM_ScanCursorCreate();
+    while (!reader->contents.ended && !is_full(reader)) reader->contents.ended = !RM_ScanKey(key, cursor, collect_element, reader);
+    if (!reader->how.cursor) RM_ScanCursorDestroy(cursor);
 }
 
-KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, size_t max_bytes) {
-    Reader reader = {.max_bytes = max_bytes};
+KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, KvReading how) {
+    Reader reader = {.how = how};
     KvKey *key = open_key(ctx, db, name, looking());
     switch (RM_KeyType(key)) {
     case KV_STRING: read_string(&reader, key); break;
@@ -117,6 +129,29 @@ KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, size_t max_bytes) {
     }
     RM_CloseKey(key);
     return reader.contents;
+}
+
+KvKey *kv_key_open(KvCtx *ctx, int db, KvBytes name) { return open_key(ctx, db, name, WRITING); }
+
+void kv_key_append(KvKey *key, KvBytes text) {
+    size_t length = RM_ValueLength(key), grown;
+    if (text.len && RM_StringTruncate(key, length + text.len) == KV_OK) memcpy(RM_StringDMA(key, &grown, KV_WRITE) + length, text.ptr, text.len);
+}
+
+void kv_key_push(KvKey *key, int at_head, KvBytes item) {
+    KvString *string = kv_string(item);
+    RM_ListPush(key, at_head ? LIST_HEAD : LIST_TAIL, string);
+    RM_FreeString(NULL, string);
+}
+
+void kv_key_pop(KvKey *key, int at_head, long count) {
+    for (KvString *item; count-- > 0 && (item = RM_ListPop(key, at_head ? LIST_HEAD : LIST_TAIL));) RM_FreeString(NULL, item);
+}
+
+void kv_key_set_element(KvKey *key, long index, KvBytes item) {
+    KvString *string = kv_string(item);
+    RM_ListSet(key, index, string);
+    RM_FreeString(NULL, string);
 }
 
 KvKey *kv_key_start(KvCtx *ctx, int db, KvBytes name) {
@@ -128,7 +163,6 @@ KvKey *kv_key_start(KvCtx *ctx, int db, KvBytes name) {
 void kv_key_add(KvKey *key, int type, KvBytes item, KvBytes value, double score) {
     KvString *string = kv_string(item);
     if (type == KV_STRING) RM_StringSet(key, string);
-    if (type == KV_LIST) RM_ListPush(key, LIST_TAIL, string);
     if (type == KV_ZSET) RM_ZsetAdd(key, score, string, NULL);
     if (type == KV_HASH) {
         KvString *field_value = kv_string(value);

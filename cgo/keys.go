@@ -9,8 +9,6 @@ package cgo
 */
 import "C"
 
-import "unsafe"
-
 // DB is one database, reached through a context.
 //
 // Its keys may be used only while a command runs. Elsewhere the clock is not
@@ -62,6 +60,9 @@ func (d DB) selected() Context {
 	C.RM_SelectDb(d.ctx.ptr, C.int(d.ID))
 	return d.ctx
 }
+
+// Context is the one through which the database is reached.
+func (d DB) Context() Context { return d.ctx }
 
 // Select makes this the context's database, as any use of it does.
 func (d DB) Select() { d.selected() }
@@ -127,55 +128,6 @@ func (d DB) Info(name string) KeyInfo {
 		MayExpireFields: info.field_expiry != 0, idle: info.idle, uses: info.uses,
 	}
 }
-
-// ReadString copies a string's value, unless it is over the limit.
-func (d DB) ReadString(name string, limit int64) (value []byte, fits bool) {
-	contents := C.kv_key_read(d.ctx.ptr, C.int(d.ID), lend(name), C.size_t(limit))
-	if contents.too_large != 0 {
-		return nil, false
-	}
-	return []byte(borrow(contents.text)), true
-}
-
-// ReadItems copies a container's items, unless they are over the limit. Each
-// field of a hash is followed by its value, each member of a sorted set by its score.
-func (d DB) ReadItems(name string, limit int64) (items []string, fits bool) {
-	contents := C.kv_key_read(d.ctx.ptr, C.int(d.ID), lend(name), C.size_t(limit))
-	if contents.too_large != 0 {
-		C.RM_Free(unsafe.Pointer(contents.items.data))
-		return nil, false
-	}
-	return takeList(contents.items), true
-}
-
-// WriteString replaces a key, and gives it the expiry and usage in info.
-func (d DB) WriteString(name string, value []byte, info KeyInfo) {
-	C.kv_key_set_string(d.ctx.ptr, C.int(d.ID), lend(name), lendBytes(value), info.c())
-}
-
-// Writer fills a key. Add items of one type, then call Finish.
-type Writer struct{ key *C.KvKey }
-
-// Replace deletes a key in order to fill it anew.
-func (d DB) Replace(name string) Writer {
-	return Writer{C.kv_key_start(d.ctx.ptr, C.int(d.ID), lend(name))}
-}
-
-// Push appends to a list.
-func (w Writer) Push(item string) { C.kv_key_add(w.key, C.KV_LIST, lend(item), C.KvBytes{}, 0) }
-
-// SetField adds to a hash.
-func (w Writer) SetField(name, value string) {
-	C.kv_key_add(w.key, C.KV_HASH, lend(name), lend(value), 0)
-}
-
-// AddMember adds to a sorted set.
-func (w Writer) AddMember(name string, score float64) {
-	C.kv_key_add(w.key, C.KV_ZSET, lend(name), C.KvBytes{}, C.double(score))
-}
-
-// Finish gives the key the expiry and usage in info.
-func (w Writer) Finish(info KeyInfo) { C.kv_key_finish(w.key, info.c()) }
 
 // Delete removes a key and its tag, without a keyspace event.
 func (d DB) Delete(name string) {

@@ -15,14 +15,30 @@ typedef struct {
 typedef struct {
     KvBytes text; /* A string's bytes: the server's, until the key next changes. */
     KvList items; /* A container's, with each field or member followed by its value or score. */
-    int too_large;
+    size_t weight;
+    int ended;
 } KvContents;
+
+/* A container is read until its items outweigh max_weight. */
+typedef struct {
+    size_t max_weight, element_weight;
+    int in_parts;     /* Every item that was read is wanted, also past that weight. */
+    KvCursor *cursor; /* NULL for the start. */
+    long first, count; /* Of a list. A count of 0 is for all, and a negative one goes towards the head. */
+} KvReading;
 
 #pragma GCC visibility push(hidden)
 int kv_key_exists(KvCtx *ctx, KvString *name);
 KvKeyInfo kv_key_info(KvCtx *ctx, int db, KvBytes name);
-KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, size_t max_bytes);
-/* Deletes the key, and returns it open for kv_key_add and then kv_key_finish. */
+size_t kv_key_length(KvCtx *ctx, int db, KvBytes name);
+KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, KvReading how);
+/* Returns the key open for the four that follow, for kv_key_add, and then for kv_key_finish. */
+KvKey *kv_key_open(KvCtx *ctx, int db, KvBytes name);
+void kv_key_append(KvKey *key, KvBytes text);
+void kv_key_push(KvKey *key, int at_head, KvBytes item);
+void kv_key_pop(KvKey *key, int at_head, long count);
+void kv_key_set_element(KvKey *key, long index, KvBytes item);
+/* The same, after deleting the key. */
 KvKey *kv_key_start(KvCtx *ctx, int db, KvBytes name);
 void kv_key_add(KvKey *key, int type, KvBytes item, KvBytes value, double score);
 void kv_key_finish(KvKey *key, KvKeyInfo info);

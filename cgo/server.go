@@ -18,6 +18,7 @@ type Settings struct {
 	SweepPercent     int
 	TransformTimeout time.Duration
 	MaxValueBytes    int64
+	LargeValueBytes  int64
 }
 
 // CurrentSettings returns the settings as they are now.
@@ -28,6 +29,7 @@ func CurrentSettings() Settings {
 		SweepPercent:     int(s.sweep_percent),
 		TransformTimeout: time.Duration(s.transform_timeout_ms) * time.Millisecond,
 		MaxValueBytes:    int64(s.max_value_bytes),
+		LargeValueBytes:  int64(s.large_value_bytes),
 	}
 }
 
@@ -79,6 +81,15 @@ func WritesPaused() bool { return C.RM_AvoidReplicaTraffic() != 0 }
 // MemoryRatio is used memory over maxmemory, or 0 without a limit.
 func MemoryRatio() float64 { return float64(C.RM_GetUsedMemoryRatio()) }
 
+// MaxMemory is the setting maxmemory.
+func MaxMemory() float64 {
+	var memory arena
+	defer memory.free()
+	info := C.RM_GetServerInfo(Detached.ptr, memory.text("memory"))
+	defer C.RM_FreeServerInfo(Detached.ptr, info)
+	return float64(C.atof(C.RM_ServerInfoGetFieldC(info, memory.text("maxmemory"))))
+}
+
 // ReleaseIdlePages takes the code of the module and the plugins, which Go cannot
 // unload, out of resident memory. A page that is needed again comes back from
 // its file. The server's lock is not needed.
@@ -86,6 +97,9 @@ func ReleaseIdlePages() { C.kv_release_idle_pages() }
 
 // StartTimer has TimerFired occur once, after whole milliseconds.
 func StartTimer(after time.Duration) { C.kv_start_timer(C.longlong(after.Milliseconds())) }
+
+// Nudge has Nudged occur soon. Any goroutine may call it.
+func Nudge() { C.kv_nudge() }
 
 var (
 	warningLevel = C.CString("warning")

@@ -48,5 +48,6 @@ int kv_register_settings(KvCtx *ctx) {
            add_number(ctx, "sweep-percent", &settings.sweep_percent, 10, 0, 100, 0) ||
            add_number(ctx, "transform-timeout-ms", &settings.transform_timeout_ms, 5000, 1, 3600 * 1000, 0) ||
            add_number(ctx, "max-value-bytes", &settings.max_value_bytes, 256LL << 20, 1, LARGEST_VALUE, MEMORY) ||
+           add_number(ctx, "large-value-bytes", &settings.large_value_bytes, 64 << 10, 1, LARGEST_VALUE, MEMORY) ||
            RM_LoadConfigs(ctx);
 }

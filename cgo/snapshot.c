@@ -23,8 +23,11 @@ static struct {
     size_t catalog_len;
     uint64_t *counters;
     size_t counter_count;
+    KvDict *notes; /* Of Note. */
     AuxSaveFn *registered_save;
 } saved;
+
+typedef struct { size_t len; char chunk[]; } Note;
 
 static uint32_t crc_table[256];
 
@@ -64,6 +67,13 @@ static void write_database(Writer *writer, int id) {
     for (uint16_t i = 0; db->tags.shards && i < KV_SHARDS; i++) write_shard(writer, &db->tags.shards[i], i);
 }
 
+static void write_notes(Writer *writer) {
+    if (!saved.notes) return;
+    KvDictIter *it = RM_DictIteratorStartC(saved.notes, "^", NULL, 0);
+    for (void *note; RM_DictNextC(it, NULL, &note);) write_chunk(writer, ((Note *)note)->chunk, ((Note *)note)->len);
+    RM_DictIteratorStop(it);
+}
+
 static void save(KvIO *io, int when) {
     (void)when;
     if (!saved.catalog) return;
@@ -72,6 +82,7 @@ static void save(KvIO *io, int when) {
     write_chunk(&writer, saved.catalog, saved.catalog_len);
     write_chunk(&writer, saved.counters, saved.counter_count * sizeof *saved.counters);
     for (int i = 0; i < kv_tags.dirty_count; i++) write_database(&writer, kv_tags.dirty[i]);
+    write_notes(&writer);
     struct __attribute__((packed)) { char letter; uint32_t crc; } end = {'E', ~writer.crc};
     write_chunk(&writer, &end, sizeof end);
 }
@@ -109,6 +120,16 @@ void kv_snapshot_set_catalog(KvBytes catalog) {
     saved.catalog = catalog.len ? memcpy(RM_Alloc(catalog.len), catalog.ptr, catalog.len) : NULL;
     saved.catalog_len = catalog.len;
     if (saved.registered_save) *saved.registered_save = saved.catalog ? save : NULL;
+}
+
+void kv_snapshot_set_note(KvBytes subject, KvBytes chunk) {
+    Note *note;
+    if (!saved.notes) saved.notes = RM_CreateDict(NULL);
+    if (RM_DictDelC(saved.notes, subject.ptr, subject.len, &note) == KV_OK) RM_Free(note);
+    if (!chunk.len) return;
+    note = RM_Alloc(sizeof *note + chunk.len);
+    memcpy(note->chunk, chunk.ptr, note->len = chunk.len);
+    RM_DictSetC(saved.notes, subject.ptr, subject.len, note);
 }
 
 uint64_t *kv_snapshot_counters(size_t count) {

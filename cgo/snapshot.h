@@ -10,6 +10,8 @@
 int kv_snapshot_register(KvCtx *ctx);
 /* Copies the encoded catalog. An empty one keeps the aux field out of the file. */
 void kv_snapshot_set_catalog(KvBytes catalog);
+/* Copies a chunk, in place of any other on that subject. An empty one is left out. */
+void kv_snapshot_set_note(KvBytes subject, KvBytes chunk);
 /* Resizes the saved counters, zeroing new ones. They are valid until the next call. */
 uint64_t *kv_snapshot_counters(size_t count);
 #pragma GCC visibility pop

@@ -88,6 +88,9 @@ func ClearFailures() { C.kv_failures_clear() }
 // get no aux field at all.
 func SaveCatalog(encoded []byte) { C.kv_snapshot_set_catalog(lendBytes(encoded)) }
 
+// SaveNote sets the chunk that RDB files get on a subject, or with nil that they get none.
+func SaveNote(subject string, chunk []byte) { C.kv_snapshot_set_note(lend(subject), lendBytes(chunk)) }
+
 // Counters resizes the counters that RDB files get. The slice is C memory,
 // valid until the next call.
 func Counters(count int) []uint64 {

@@ -23,8 +23,9 @@ type module struct {
 	waiters      *clients.Waiters
 	transactions clients.Transactions
 
-	timerSet bool
-	loading  loading
+	// tickAt is when the timer that counts is due, or zero. One that was set for later is then ignored.
+	tickAt  time.Time
+	loading loading
 }
 
 func (m *module) Occasion(occasion cgo.Occasion) {
@@ -42,6 +43,11 @@ func (m *module) Occasion(occasion cgo.Occasion) {
 		}
 		m.sweep.Hurry()
 	case cgo.TimerFired:
+		if !m.tickAt.IsZero() && !time.Now().Before(m.tickAt) {
+			m.tickAt = time.Time{}
+			m.tick()
+		}
+	case cgo.Nudged:
 		m.tick()
 	default:
 		m.followLoad(occasion)
@@ -96,8 +102,8 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 func (m *module) wake() { m.wakeAfter(time.Millisecond) }
 
 func (m *module) wakeAfter(delay time.Duration) {
-	if !m.timerSet {
-		m.timerSet = true
+	if at := time.Now().Add(delay); m.tickAt.IsZero() || at.Before(m.tickAt) {
+		m.tickAt = at
 		cgo.StartTimer(delay + time.Millisecond - 1)
 	}
 }
@@ -105,22 +111,27 @@ func (m *module) wakeAfter(delay time.Duration) {
 // tick keeps a timer running only while there is something to wait for.
 func (m *module) tick() {
 	delay := sweep.IdleTime
-	var soon bool
 	defer func() {
-		if m.timerSet = false; soon {
-			m.wake()
-		} else if m.engine.Catalog().Pending() || m.transactions.Any() {
+		if delay < sweep.IdleTime || m.engine.Catalog().Pending() || m.transactions.Any() || m.engine.Busy() || m.Postponed() > 0 {
 			m.wakeAfter(delay)
 		}
 	}()
-	soon = m.gate.Tick()
+	if m.gate.Tick() {
+		delay = time.Millisecond
+	}
 	if cgo.Detached.Flags().Any(cgo.Loading | cgo.InScript) {
 		return
 	}
-	soon = m.Tick() || soon
+	if m.Tick() {
+		delay = time.Millisecond
+	}
 	m.transactions.Tick()
+	if m.engine.Tend() {
+		delay = 0
+	}
 	if m.engine.Catalog().Pending() {
 		m.waiters.Tick()
-		delay = m.sweep.Tick()
+		delay = min(delay, m.sweep.Tick())
 	}
+	delay = min(delay, m.Resume())
 }

@@ -125,11 +125,14 @@ func (w *Waiters) ServeBlocked(ctx cgo.Context, list []Client) {
 	}
 	names, knownSince := w.recentlyBlockedOn()
 	var failed bool
-	w.eachName(ctx, names, func(k *engine.Keyspace, name string) { failed = k.Resolve(name) != nil || failed })
+	// A command that is sent again can wait for a large key, or use its ends.
+	large := w.engine.Patiently(func() {
+		w.eachName(ctx, names, func(k *engine.Keyspace, name string) { failed = k.Resolve(name) != nil || failed })
+	}) != nil
 	for _, c := range list {
 		unknown := c.mayPredate(knownSince)
 		pushes := c.Command == "blmove" || c.Command == "brpoplpush"
-		if c.waitsForKey() && (pushes && (failed || unknown) || unknown && w.engine.Settings().SweepPercent == 0) {
+		if c.waitsForKey() && (large || pushes && (failed || unknown) || unknown && w.engine.Settings().SweepPercent == 0) {
 			c.unblock(ctx)
 		}
 	}

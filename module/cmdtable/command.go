@@ -106,7 +106,7 @@ func (c *Command) description() cgo.Description {
 	d.ByName = !c.RepliesWithKey && (!c.Typed || c.Kind != values.KindOther)
 	switch {
 	case c.RunsScript && !cgo.InCluster():
-		// Only a cluster node must find a script's keys, to route it.
+		// In a window, only a cluster node must find a script's keys, to route it.
 		d.Keys = cgo.KeyLayout{}
 	case c.Role != cgo.PlainRole || c.keys.Movable || c.keys.First == 0:
 	case !c.Is("write"):

@@ -194,14 +194,19 @@ func (e end) blockingPop([]string) *Layout { return e.pops("1", true) }
 // multiPop is for LMPOP and ZMPOP, whose number of keys is at the given position.
 func multiPop(sorted bool, countAt int) layouts {
 	return func(args []string) *Layout {
-		keys, _ := strconv.Atoi(args[countAt])
-		options := args[min(max(countAt+1+keys, countAt), len(args)-1):]
-		e, count := end{sorted, hasOption(options[:1], "right", "max")}, "1"
-		if len(options) > 2 {
-			count = options[2]
-		}
+		e, count := multiPopOptions(args, countAt)
+		e.sorted = sorted
 		return e.pops(count, true)
 	}
+}
+
+func multiPopOptions(args []string, countAt int) (from end, count string) {
+	keys, _ := strconv.Atoi(args[countAt])
+	options := args[min(max(countAt+1+keys, countAt), len(args)-1):]
+	if from.last = hasOption(options[:1], "right", "max"); len(options) > 2 {
+		return from, options[2]
+	}
+	return from, "1"
 }
 
 func lmoveLayout(args []string) *Layout {

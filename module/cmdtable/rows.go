@@ -43,6 +43,7 @@ type Row struct {
 	Called bool
 
 	layouts layouts
+	ends    ends
 }
 
 // Interest is what a command for keys of any type wants of them.
@@ -119,9 +120,10 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 		"clusterscan": {Role: cgo.ScanRole, BySlot: true},
 		"keys":        {Role: cgo.KeysRole},
 		"randomkey":   {Role: cgo.RandomKeyRole},
+		"dbsize":      {Role: cgo.SizeRole},
 
 		// These name no key, and need none migrated.
-		"dbsize": {}, "flushall": {}, "flushdb": {}, "swapdb": {}, "sflush": {}, "trimslots": {}, "lolwut": {}, "function": {},
+		"flushall": {}, "flushdb": {}, "swapdb": {}, "sflush": {}, "trimslots": {}, "lolwut": {}, "function": {},
 
 		"eval": script, "eval_ro": script, "evalsha": script, "evalsha_ro": script, "fcall": script, "fcall_ro": script,
 		"watch": {Role: cgo.WatchRole},
@@ -147,13 +149,18 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 		"migrate":        {Role: cgo.ExportRole},
 		"restore-asking": {Role: cgo.ImportRole, Called: true},
 
-		"command": called, "get": called, "hget": called, "lrange": called, "smembers": called, "zrange": called,
+		"command": called, "get": called, "hget": called, "lrange": called, "smembers": called, "sadd": called, "zrange": called,
 		"hpexpireat": {Called: server.FieldsExpire}, "hpexpiretime": {Called: server.FieldsExpire},
 		"ping": {Called: server.EventsSwitchDatabase},
 	}
 	for name, layouts := range elementRows() {
 		row := rows[name]
 		row.layouts = layouts
+		rows[name] = row
+	}
+	for name, ends := range endRows() {
+		row := rows[name]
+		row.ends = ends
 		rows[name] = row
 	}
 	return rows
@@ -209,5 +216,5 @@ func (r Request) Timeout() (timeout time.Duration, blocks bool) {
 	return time.Duration(min(math.Ceil(amount*float64(unit/time.Millisecond)), longest)) * time.Millisecond, err == nil
 }
 
-// NeedsOwnClient marks the commands that a stand-in does not run, unless it is a script in a window.
+// NeedsOwnClient marks the commands that a stand-in does not run, unless it is a script in a window, or one that has to wait.
 func (c *Command) NeedsOwnClient() bool { return c.Role == cgo.WatchRole || c.RunsScript }

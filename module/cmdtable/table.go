@@ -60,7 +60,7 @@ func (t *Table) checkNames(ctx cgo.Context) error {
 		}
 	}
 	for name, c := range t.commands {
-		if c.Role != cgo.PlainRole && c.Role != cgo.UnknownRole && c.Role != cgo.SessionRole {
+		if !slices.Contains([]cgo.Role{cgo.PlainRole, cgo.UnknownRole, cgo.SessionRole, cgo.SizeRole}, c.Role) {
 			needed = append(needed, name)
 		}
 	}

@@ -1,6 +1,7 @@
 package commands
 
 import (
+	"cmp"
 	"encoding/hex"
 	"maps"
 	"slices"
@@ -48,6 +49,7 @@ type report struct {
 	waiting     string
 	list        []clients.Client
 	connections map[string]uint64
+	user        cgo.User
 }
 
 func (h *Handlers) status(call cgo.Call) cgo.Reply {
@@ -60,7 +62,7 @@ func (h *Handlers) status(call cgo.Call) cgo.Reply {
 	}
 	h.Interceptor.CollectUses()
 	list := clients.List(call.Context)
-	r := report{h, h.Sweep.Progress(call.Context), h.Sweep.Waiting(call.Context), list, h.countConnections(list)}
+	r := report{h, h.Sweep.Progress(call.Context), h.Sweep.Waiting(call.Context), list, h.countConnections(list), call.Caller()}
 	reply := cgo.Array{}
 	for _, prefix := range prefixes {
 		reply = append(reply, r.describePrefix(prefix))
@@ -136,7 +138,8 @@ func (r report) describePrefix(prefix string) cgo.Reply {
 			migrated += r.Engine.MigratedBy(rule)
 		}
 	}
-	percent := uint64(100)
+	large, heldUp := r.largeKeys(rules)
+	percent, waiting := uint64(100), cmp.Or(r.waiting, heldUp)
 	if state != "done" {
 		scanned, total = r.progress.Scanned, r.progress.Total
 	}
@@ -147,9 +150,30 @@ func (r report) describePrefix(prefix string) cgo.Reply {
 		textIf(version.Retired, "successor", version.Successor).add("accepts", cgo.Bulks(r.Engine.Catalog().Accepted(prefix))).
 		number("migrated", migrated).number("failed", r.Engine.FailedFor(rules...)).
 		number("progress", percent).number("scanned", scanned).number("total", total).
-		textIf(state != "done" && r.waiting != "", "waiting", r.waiting).
+		textIf(state != "done" && waiting != "", "waiting", waiting).
 		number("connections", r.connections[prefix]).add("history", history).
-		add("window", r.describeWindow(prefix)).add("bound", r.boundUsers(prefix)).reply()
+		add("window", r.describeWindow(prefix)).add("bound", r.boundUsers(prefix)).add("large_keys", large).reply()
+}
+
+// largeKeys leaves out those that the user may not see, but not why one is held up.
+func (r report) largeKeys(rules []*catalog.Rule) (listed cgo.Array, heldUp string) {
+	listed = cgo.Array{}
+	for _, key := range r.Engine.LargeKeys() {
+		if !slices.ContainsFunc(key.Rules, func(hop catalog.Hop) bool {
+			return slices.ContainsFunc(rules, func(rule *catalog.Rule) bool { return rule.ID == hop.Rule.ID })
+		}) {
+			continue
+		}
+		if heldUp = cmp.Or(heldUp, key.Waiting); key.Clients == 0 {
+			key.Waiting = cmp.Or(key.Waiting, r.waiting)
+		}
+		if r.user.MayName(key.Name) && r.user.MayRunIn(key.DB, "kvolve.status") {
+			listed = append(listed, fields{}.number("db", uint64(key.DB)).text("key", key.Name).text("phase", key.Phase).
+				number("done", uint64(key.Done)).number("total", uint64(key.Total)).number("clients", uint64(key.Clients)).
+				textIf(key.Waiting != "", "waiting", key.Waiting).reply())
+		}
+	}
+	return listed, heldUp
 }
 
 func (r report) describeRule(rule *catalog.Rule) cgo.Reply {
@@ -211,5 +235,7 @@ func (h *Handlers) Info() []cgo.InfoField {
 		{Name: "open_windows", Value: uint64(len(current.Windows))},
 		{Name: "old_view_commands", Value: cgo.OldCommands()},
 		{Name: "refused_declarations", Value: h.Gate.Refusals},
+		{Name: "large_keys", Value: uint64(len(h.Engine.LargeKeys()))},
+		{Name: "waiting_clients", Value: uint64(h.Interceptor.Postponed())},
 	}
 }

@@ -45,7 +45,7 @@ func (s *staleKey) lastRename() int {
 }
 
 func (s *staleKey) clash() {
-	s.failure = newFailure(s.path, s.lastRename(), clashCause)
+	s.failure = s.failureOf(s.path, s.lastRename(), clashCause)
 	s.failure.clash = true
 }
 
@@ -56,7 +56,7 @@ func (k *Keyspace) chainFrom(key *staleKey) chain {
 	for key.leaves() {
 		final := key.path.Final
 		if !k.sameSlot(key.name, final) {
-			key.failure = newFailure(key.path, key.lastRename(), slotCause)
+			key.failure = key.failureOf(key.path, key.lastRename(), slotCause)
 			break
 		}
 		if c.taken = k.heir(final, key) != key; c.taken {
@@ -84,6 +84,10 @@ func (k *Keyspace) decide(c chain, evaluate func(*staleKey)) {
 		if key.failure == nil && (!blocked || k.anyHop(key, mayDelete)) {
 			evaluate(key)
 		}
+		if key.failure == unfinished || k.engine.mustWait() {
+			c.postpone()
+			return
+		}
 		if key.failure == nil && blocked && !key.job.Dropped {
 			key.clash()
 		}
@@ -92,6 +96,12 @@ func (k *Keyspace) decide(c chain, evaluate func(*staleKey)) {
 	if c.cyclic && blocked {
 		c.cyclic, c.taken = false, true
 		k.decide(c, func(*staleKey) {})
+	}
+}
+
+func (c chain) postpone() {
+	for _, key := range c.keys {
+		key.failure = unfinished
 	}
 }
 
@@ -133,7 +143,7 @@ func (k *Keyspace) commitChain(c chain) {
 }
 
 func (k *Keyspace) noteFailure(key *staleKey) {
-	if key.failure != nil {
+	if key.failure != nil && key.failure != unfinished {
 		k.engine.failures.mark(k.db, key.name, key.failure)
 		k.Misrouted = k.Misrouted || key.failure == misrouted
 		if key.path.Mixes != nil {

@@ -35,8 +35,11 @@ func (v *View) Read(substitute string) (Content, error) {
 		return Content{}, nil
 	}
 	if key.kind() != values.KindOther {
-		if err := k.readValue(key); err != nil {
+		limit := k.engine.settings.MaxValueBytes
+		if fits, err := k.readValue(key, cgo.Bound{Bytes: limit}); err != nil {
 			return Content{}, err
+		} else if !fits {
+			return Content{}, tooLargeError(limit)
 		}
 	}
 	return Content{!key.job.Dropped, key.kind(), key.before, key.info.ExpireAt, key.fieldExpiry}, nil

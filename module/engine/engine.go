@@ -33,11 +33,12 @@ type Engine struct {
 	work     func(cgo.Context)
 	spare    []byte
 	moving   bool
+	background
 }
 
 // New returns an engine with an empty catalog.
 func New() *Engine {
-	e := &Engine{settings: cgo.CurrentSettings(), cluster: cgo.InCluster()}
+	e := &Engine{settings: cgo.CurrentSettings(), cluster: cgo.InCluster(), background: newBackground()}
 	e.adopt(record.Reset, &catalog.Catalog{})
 	return e
 }
@@ -59,6 +60,7 @@ func (e *Engine) ReadSettings() (retry bool) {
 	e.settings = cgo.CurrentSettings()
 	if retry = e.Limits() != before; retry {
 		e.failures.clear()
+		e.endTasks()
 	}
 	return retry
 }
@@ -100,9 +102,11 @@ func (e *Engine) change(kind record.Kind, next *catalog.Catalog) (encoded []byte
 	encoded = e.adopt(kind, next)
 	if kind != record.Settled && kind != record.Revised || !next.Pending() {
 		e.failures.clear()
+		e.endTasks()
 	}
 	switch {
 	case !next.Pending():
+		e.forgetQueues(func(int) bool { return true })
 		cgo.ResetTags(next.Epoch())
 	case kind == record.Installed:
 		cgo.AdvanceEpoch(next.Epoch())
@@ -116,13 +120,20 @@ func (e *Engine) change(kind record.Kind, next *catalog.Catalog) (encoded []byte
 // Publish changes the catalog here, in the AOF and on the replicas.
 func (e *Engine) Publish(ctx cgo.Context, kind record.Kind, next *catalog.Catalog) {
 	ctx.DB(0).Replicate(e.change(kind, next))
+	// Listings hide drafts only while an update is pending.
+	e.discardOrphans(ctx, true)
 	e.OnChange(ctx, kind)
 }
 
 // PublishClean declares that a database holds no stale key, which frees its tags.
 func (e *Engine) PublishClean(db cgo.DB) {
-	cgo.SetFloor(db.ID, e.catalog.Epoch())
+	e.clean(db.ID)
 	db.Replicate(record.Start(record.Clean))
+}
+
+func (e *Engine) clean(id int) {
+	cgo.SetFloor(id, e.catalog.Epoch())
+	e.forgetQueues(func(db int) bool { return db == id })
 }
 
 // Settle ends the epochs that no failed key waits for. Call it only when the
@@ -152,17 +163,22 @@ func (e *Engine) Replay(call cgo.Call, encoded []byte) error {
 		return err
 	}
 	switch replayed.Kind {
-	case record.Moves:
+	case record.Moves, record.Switched:
 		for i := range replayed.Moves {
 			err = errors.Join(err, e.replayMove(call.DB(call.Selected), &replayed.Moves[i]))
 		}
 	case record.Clean:
-		cgo.SetFloor(call.Selected, e.catalog.Epoch())
+		e.clean(call.Selected)
+	case record.Drafted:
+		err = e.applyPiece(call.DB(call.Selected), replayed.Piece, false)
+	case record.EndChanged:
+		e.applyEndChange(call.DB(call.Selected), replayed.End)
 	default:
 		if !e.follows(replayed) {
 			return fmt.Errorf("it has %d specs and this server has %d, so earlier records are missing", replayed.Catalog.Epoch(), e.catalog.Epoch())
 		}
 		e.change(replayed.Kind, replayed.Catalog)
+		e.discardOrphans(call.Context, false)
 		e.OnChange(call.Context, replayed.Kind)
 	}
 	return err
@@ -178,7 +194,7 @@ func (e *Engine) follows(next record.Record) bool {
 func (e *Engine) replayMove(db cgo.DB, move *record.Move) error {
 	info := db.Info(move.From)
 	// Only a client of a writable replica can have taken the key away.
-	if info.Type == cgo.Missing && move.Value == nil {
+	if info.Type == cgo.Missing && move.Value == nil && move.Draft == "" {
 		return nil
 	}
 	if !move.Dropped {
@@ -205,10 +221,10 @@ func (e *Engine) Snapshot() *snapshot.Snapshot {
 // Restore replaces the whole state with a snapshot's, or with none if that is nil.
 func (e *Engine) Restore(from *snapshot.Snapshot) {
 	if from == nil {
-		e.change(record.Reset, &catalog.Catalog{})
-		return
+		from = &snapshot.Snapshot{Catalog: &catalog.Catalog{}, Seed: cgo.Seed()}
 	}
 	e.change(record.Reset, from.Catalog)
+	e.replaceNotes(from.Drafts, from.Queues, func(db int) int { return db })
 	cgo.ResetTags(from.Catalog.Epoch())
 	cgo.SetSeed(from.Seed)
 	copy(e.migrated, from.Counters)

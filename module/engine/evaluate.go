@@ -16,9 +16,11 @@ import (
 
 // evaluate works out what becomes of one key's value. It writes nothing.
 func (k *Keyspace) evaluate(key *staleKey) {
-	if k.prepare(key) {
-		steps.Run([]*steps.Job{&key.job}, k.engine.Limits(), time.Time{})
-		key.conclude()
+	if k.engine.mustWait() {
+		key.failure = unfinished
+	} else if k.prepare(key) {
+		steps.Run([]*steps.Job{&key.job}, k.engine.limitsForNow(), noDeadline)
+		k.conclude(key)
 	}
 }
 
@@ -32,25 +34,71 @@ func (k *Keyspace) prepare(key *staleKey) bool {
 	if !k.anyHop(key, touches) {
 		return false
 	}
-	for _, hop := range key.path.Hops {
-		key.job.Stages = append(key.job.Stages,
-			steps.Stage{Pipeline: k.engine.pipeline(hop.Rule), Key: hop.Key, InstalledAt: hop.Rule.Epoch.InstalledAt})
+	key.job.Stages = k.stages(key.path)
+	if key.runs == nil && (key.kind() == values.KindOther || !k.anyHop(key, readsValue)) {
+		return true
 	}
-	if key.kind() != values.KindOther && k.anyHop(key, readsValue) {
-		k.read(key)
-		key.job.Value = key.before
+	var fits bool
+	var err error
+	if key.runs == nil && k.engine.taskAt[k.at(key.name)] == nil {
+		fits, err = k.readValue(key, k.engine.smallBound())
 	}
-	return key.failure == nil && !key.job.Dropped
+	if key.job.Value = key.before; err != nil {
+		key.fail(err)
+	} else if !fits {
+		k.await(key)
+	}
+	return fits && key.failure == nil && !key.job.Dropped
+}
+
+func (k *Keyspace) stages(path catalog.Path) (stages []steps.Stage) {
+	for _, hop := range path.Hops {
+		stages = append(stages, steps.Stage{Pipeline: k.engine.pipeline(hop.Rule), Key: hop.Key, InstalledAt: hop.Rule.Epoch.InstalledAt})
+	}
+	return stages
+}
+
+// conclude follows a job that has been run while the server waited.
+func (k *Keyspace) conclude(key *staleKey) {
+	if key.job.Interrupted {
+		k.leaveToTask(key)
+	} else {
+		key.conclude()
+	}
 }
 
 // conclude takes in the result of the key's job.
 func (s *staleKey) conclude() {
 	switch expireAt := s.job.ExpireAt; {
 	case s.job.Err != nil:
-		s.failure = newFailure(s.path, s.job.FailedStage, s.job.Err.Error())
+		s.failure = s.failureOf(s.path, s.job.FailedStage, s.job.Err.Error())
 	case expireAt != s.info.ExpireAt && expireAt <= time.Now().UnixMilli():
 		s.job.Dropped = true
 	}
+}
+
+// failureOf has a queue hold up every rule, since its runs wait for different ones.
+func (s *staleKey) failureOf(path catalog.Path, failedHop int, cause string) *Failure {
+	failure := newFailure(path, failedHop, cause)
+	if s.runs != nil {
+		failure.awaited = append(failure.awaited, anyRule)
+	}
+	return failure
+}
+
+// failureOfReader blames the first rule that reads the key.
+func (k *Keyspace) failureOfReader(key *staleKey, cause string) *Failure {
+	path := key.anyPath()
+	reader := slices.IndexFunc(path.Hops, func(hop catalog.Hop) bool { return k.hopTest(hop, key.kind(), readsValue) })
+	return key.failureOf(path, max(reader, 0), cause)
+}
+
+// anyPath has a hop. A queue's own has none after a rollback, which only its migrated elements go through.
+func (s *staleKey) anyPath() catalog.Path {
+	if at := slices.IndexFunc(s.runs, func(r run) bool { return len(r.path.Hops) > 0 }); at >= 0 {
+		return s.runs[at].path
+	}
+	return s.path
 }
 
 // tooLargeError is for a value that is over kvolve.max-value-bytes.
@@ -60,36 +108,26 @@ func (limit tooLargeError) Error() string {
 	return fmt.Sprintf("its value is larger than kvolve.max-value-bytes (%d)", int64(limit))
 }
 
-func (k *Keyspace) read(key *staleKey) {
-	err := k.readValue(key)
-	if _, tooLarge := errors.AsType[tooLargeError](err); tooLarge {
-		reader := slices.IndexFunc(key.path.Hops, func(hop catalog.Hop) bool { return k.engine.pipeline(hop.Rule).ReadsValue(hop.Key, key.kind()) })
-		key.failure = newFailure(key.path, reader, err.Error())
-	} else if err != nil {
-		key.fail(err)
-	}
+func (k *Keyspace) failTooLarge(key *staleKey) {
+	key.failure = k.failureOfReader(key, tooLargeError(k.engine.settings.MaxValueBytes).Error())
 }
 
-func (k *Keyspace) readValue(key *staleKey) error {
-	limit := k.engine.settings.MaxValueBytes
-	var fits bool
+func (k *Keyspace) readValue(key *staleKey, bound cgo.Bound) (fits bool, err error) {
 	if key.info.Type == cgo.StringType {
-		var value []byte
-		value, fits = k.db.ReadString(key.name, limit)
-		key.before = values.String(value)
-	} else {
-		var items []string
-		if items, fits = k.db.ReadItems(key.name, limit); fits {
-			key.before = container(key.kind(), items)
+		text := k.db.PeekString(key.name)
+		if fits = int64(len(text)) <= bound.Bytes; fits {
+			key.before = values.String(text)
 		}
+		return fits, nil
 	}
-	switch {
-	case !fits:
-		return tooLargeError(limit)
-	case key.info.MayExpireFields && cgo.Server.FieldsExpire:
-		return k.readFieldExpiry(key)
+	items, fits := k.db.ReadItems(key.name, bound)
+	if !fits {
+		return false, nil
 	}
-	return nil
+	if key.before = container(key.kind(), items); key.info.MayExpireFields && cgo.Server.FieldsExpire {
+		err = k.readFieldExpiry(key)
+	}
+	return true, err
 }
 
 // container orders sets and sorted sets, so that a step gets the same value on every node.
@@ -151,20 +189,22 @@ func (k *Keyspace) readFieldExpiry(key *staleKey) error {
 // fail records that the server refused a command of ours.
 func (s *staleKey) fail(refusal error) {
 	if s.failure = misrouted; !errors.Is(refusal, cgo.Misrouted{}) {
-		s.failure = newFailure(s.path, len(s.path.Hops)-1, "the server refused it: "+refusal.Error())
+		s.failure = s.failureOf(s.anyPath(), len(s.anyPath().Hops)-1, "the server refused it: "+refusal.Error())
 	}
 }
 
 // move is the effect of an evaluated key that has not failed.
 func (s *staleKey) move() record.Move {
 	move := record.Move{From: s.name, To: s.path.Final, Dropped: s.job.Dropped}
-	if s.leaves() || s.job.Stages != nil {
+	if s.leaves() || s.job.Stages != nil || s.runs != nil {
 		for _, hop := range s.path.Hops {
 			move.Rules = append(move.Rules, hop.Rule.ID)
 		}
 	}
 	switch {
 	case move.Dropped:
+	case s.draft != "":
+		move.Draft, move.ExpireAt = s.draft, s.job.ExpireAt
 	case !values.Equal(s.before, s.job.Value):
 		move.Value, move.ExpireAt, move.FieldExpiry = s.job.Value, s.job.ExpireAt, s.fieldExpiry
 	case s.job.ExpireAt != s.info.ExpireAt:

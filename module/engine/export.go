@@ -13,7 +13,7 @@ import (
 
 // NeedsExport reports whether the key of a name may leave for another cluster node only through RunExport.
 func (k *Keyspace) NeedsExport(name string) bool {
-	return k.heir(name, nil) != nil || k.mixedByLeaving(name) != nil
+	return k.IsDraft(name) || k.heir(name, nil) != nil || k.mixedByLeaving(name) != nil
 }
 
 // mixedByLeaving returns the renames that left a key alone. On another node it
@@ -29,6 +29,10 @@ func (k *Keyspace) mixedByLeaving(name string) []*catalog.Epoch {
 // may go while a key waits for its name: that one would take it here, and make two.
 func (k *Keyspace) RunExport(names []string, run func() cgo.Reply) cgo.Reply {
 	for _, name := range names {
+		// CLUSTER GETKEYSINSLOT lists a draft. Its task starts again.
+		if k.IsDraft(name) {
+			k.discardDraft(name)
+		}
 		for heir := k.heir(name, nil); heir != nil; heir = k.heir(name, nil) {
 			if k.migrate(heir); heir.failure != nil {
 				return heir.failure.reply(name).(cgo.Reply)

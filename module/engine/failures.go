@@ -37,8 +37,10 @@ type Failure struct {
 
 var (
 	// misrouted is no fault of the key, and leaves no mark.
-	misrouted = &Failure{}
-	overflow  = &Failure{Update: "unknown", Cause: "there are too many different failures to keep this one's cause", awaited: []int{anyRule}}
+	misrouted = &Failure{Cause: "misrouted"}
+	// unfinished is the same, for a key that has been left to a task.
+	unfinished = &Failure{Cause: "unfinished"}
+	overflow   = &Failure{Update: "unknown", Cause: "there are too many different failures to keep this one's cause", awaited: []int{anyRule}}
 )
 
 func newFailure(path catalog.Path, failedHop int, cause string) *Failure {
@@ -59,8 +61,11 @@ func (f *Failure) identity() string { return fmt.Sprint(f.awaited, f.Cause) }
 
 // reply is the error for a command that named the key.
 func (f *Failure) reply(name string) error {
-	if f == misrouted {
+	switch f {
+	case misrouted:
 		return cgo.Misrouted{}
+	case unfinished:
+		return cgo.Error(fmt.Sprintf("NOTMIGRATED key %s is still being migrated, and a transaction or a script can wait no longer; try again later", text.Quote(name)))
 	}
 	return cgo.Error(fmt.Sprintf("NOTMIGRATED key %s is kept as it was, since the update of %s failed: %s", text.Quote(name), f.Update, f.Cause))
 }
@@ -70,11 +75,6 @@ type FailedKey struct {
 	DB   int
 	Name string
 	*Failure
-}
-
-type location struct {
-	db   int
-	name string
 }
 
 // failures belong to this process. After a restart or a failover the sweep finds them again.
@@ -133,9 +133,9 @@ func (f *failures) mark(db cgo.DB, name string, failure *Failure) {
 				text.Quote(name), db.ID, failure.Update, failure.Cause)
 		}
 	}
-	_, sampled := f.sample[location{db.ID, name}]
+	_, sampled := f.sample[location{DB: db.ID, Name: name}]
 	if !sampled && len(f.sample) < maxSampleNames && f.sampleBytes < maxSampleBytes {
-		f.sample[location{db.ID, strings.Clone(name)}] = struct{}{}
+		f.sample[location{DB: db.ID, Name: strings.Clone(name)}] = struct{}{}
 		f.sampleBytes += len(name)
 	}
 }
@@ -177,9 +177,9 @@ func (k *Keyspace) HasFailed(name string) bool { return k.engine.failures.of(k.d
 // prune takes the keys that no longer fail out of the sample.
 func (f *failures) prune() {
 	for at := range f.sample {
-		if f.of(cgo.Detached.DB(at.db), at.name) == nil {
+		if f.of(cgo.Detached.DB(at.DB), at.Name) == nil {
 			delete(f.sample, at)
-			f.sampleBytes -= len(at.name)
+			f.sampleBytes -= len(at.Name)
 		}
 	}
 }
@@ -188,7 +188,7 @@ func (f *failures) prune() {
 func (e *Engine) FailedKeys() (keys []FailedKey) {
 	e.failures.prune()
 	for at := range e.failures.sample {
-		keys = append(keys, FailedKey{at.db, at.name, e.failures.of(cgo.Detached.DB(at.db), at.name)})
+		keys = append(keys, FailedKey{at.DB, at.Name, e.failures.of(cgo.Detached.DB(at.DB), at.Name)})
 	}
 	slices.SortFunc(keys, func(a, b FailedKey) int { return cmp.Or(cmp.Compare(a.DB, b.DB), cmp.Compare(a.Name, b.Name)) })
 	return keys
@@ -215,10 +215,22 @@ func (e *Engine) SwapDatabases(first, second int) {
 	other := map[int]int{first: second, second: first}
 	moved := map[location]struct{}{}
 	for at := range e.failures.sample {
-		if db, swapped := other[at.db]; swapped {
-			moved[location{db, at.name}] = struct{}{}
+		if db, swapped := other[at.DB]; swapped {
+			moved[location{DB: db, Name: at.Name}] = struct{}{}
 			delete(e.failures.sample, at)
 		}
 	}
 	maps.Copy(e.failures.sample, moved)
+	for _, t := range slices.Clone(e.tasks) {
+		if _, swapped := other[t.at.DB]; swapped {
+			e.end(t)
+		}
+	}
+	drafts, queues := e.notes()
+	e.replaceNotes(drafts, queues, func(db int) int {
+		if to, swapped := other[db]; swapped {
+			return to
+		}
+		return db
+	})
 }

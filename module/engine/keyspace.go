@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
@@ -54,12 +55,21 @@ type staleKey struct {
 	name string
 	info cgo.KeyInfo
 	path catalog.Path
+	// runs is nil unless the key is a queue. They then have the hops, and path only the name.
+	runs []run
 
 	// What follows is known once the key has been evaluated.
 	job         steps.Job
 	before      values.Value
 	fieldExpiry map[string]int64
-	failure     *Failure
+	// draft holds the new value, in place of job.
+	draft   string
+	failure *Failure
+}
+
+// detached returns the key as it was before it was evaluated.
+func (s *staleKey) detached() *staleKey {
+	return &staleKey{name: s.name, info: s.info, path: s.path, runs: s.runs, job: steps.Job{Kind: s.kind(), ExpireAt: s.info.ExpireAt}}
 }
 
 func (s *staleKey) leaves() bool { return s.path.Final != s.name }
@@ -91,10 +101,21 @@ func (k *Keyspace) stored(name string) (stale *staleKey, exists bool) {
 	if info.Type == cgo.Missing {
 		return nil, false
 	}
-	if path := k.engine.catalog.Path(name, info.Tag); path.Stale {
-		return &staleKey{name: name, info: info, path: path}, true
+	// A task may keep the name for longer than the server does.
+	name = strings.Clone(name)
+	if path := k.engine.catalog.Path(name, info.Tag); path.Stale && !k.IsDraft(name) {
+		return &staleKey{name: name, info: info, path: path, runs: k.runsOf(name, info)}, true
 	}
 	return nil, true
+}
+
+// standsFor returns the stale key that a command on a name is about, or nil.
+func (k *Keyspace) standsFor(name string) *staleKey {
+	key, exists := k.stored(name)
+	if !exists {
+		return k.heir(name, nil)
+	}
+	return key
 }
 
 // Stores reports whether some key is stored under a name.
@@ -136,7 +157,7 @@ func (k *Keyspace) heir(name string, known *staleKey) *staleKey {
 // vanishes reports whether a step deletes the key. It leaves the key unevaluated,
 // but marks a failure, so that a step which times out is not run again.
 func (k *Keyspace) vanishes(key *staleKey) bool {
-	trial := &staleKey{name: key.name, info: key.info, path: key.path}
+	trial := key.detached()
 	if k.anyHop(trial, mayDelete) {
 		k.evaluate(trial)
 		k.noteFailure(trial)
@@ -152,13 +173,21 @@ var (
 	touches    stepTest = (*steps.Pipeline).Touches
 	mayDelete  stepTest = (*steps.Pipeline).MayDelete
 	usesDrop   stepTest = func(steps *steps.Pipeline, name string, _ values.Kind) bool { return steps.UsesDrop(name) }
+	needsWhole stepTest = func(p *steps.Pipeline, name string, kind values.Kind) bool { return p.Reach(name, kind) == steps.Whole }
+	setsExpiry stepTest = func(p *steps.Pipeline, name string, kind values.Kind) bool { return p.TTL(name, kind) > 0 }
 )
 
 // anyHop reports whether test holds for some rule on the key's way.
 func (k *Keyspace) anyHop(key *staleKey, test stepTest) bool {
-	return slices.ContainsFunc(key.path.Hops, func(hop catalog.Hop) bool {
-		return len(hop.Rule.Steps) > 0 && test(k.engine.pipeline(hop.Rule), hop.Key, key.kind())
-	})
+	holds := func(hop catalog.Hop) bool { return k.hopTest(hop, key.kind(), test) }
+	if key.runs != nil {
+		return slices.ContainsFunc(key.runs, func(r run) bool { return slices.ContainsFunc(r.path.Hops, holds) })
+	}
+	return slices.ContainsFunc(key.path.Hops, holds)
+}
+
+func (k *Keyspace) hopTest(hop catalog.Hop, kind values.Kind, test stepTest) bool {
+	return len(hop.Rule.Steps) > 0 && test(k.engine.pipeline(hop.Rule), hop.Key, kind)
 }
 
 // unaffected reports whether the key stays exactly as it is.
@@ -179,7 +208,11 @@ func (k *Keyspace) commit(key *staleKey, move record.Move) error {
 	if !move.Dropped {
 		k.engine.markMixed(key.path.Mixes)
 	}
-	if k.committed++; k.moves == nil {
+	if k.committed++; move.Draft != "" {
+		k.DB().Replicate(move.EncodeSwitch())
+		return nil
+	}
+	if k.moves == nil {
 		k.moves, k.engine.spare = append(k.engine.spare, record.Start(record.Moves)...), nil
 	}
 	if k.moves = move.Append(k.moves); len(k.moves) > recordBytes {

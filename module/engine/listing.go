@@ -76,7 +76,7 @@ func (k *Keyspace) listStale(key *staleKey, withType bool, listed *Listed) {
 			k.evaluate(other)
 			k.noteFailure(other)
 		}
-		if other.failure != nil {
+		if other.failure != nil && other.failure != unfinished {
 			// Once its step is mended, it makes way for the keys behind it.
 			other.failure, other.job = nil, steps.Job{}
 		}
@@ -85,7 +85,7 @@ func (k *Keyspace) listStale(key *staleKey, withType bool, listed *Listed) {
 		return
 	}
 	listed.Name, listed.Gone = key.path.Final, key.job.Dropped
-	if key.job.Value != nil {
+	if key.job.Value != nil || key.draft != "" {
 		listed.Type = key.job.Kind.String()
 	}
 }

@@ -31,17 +31,14 @@ func (k *Keyspace) Resolve(name string) error {
 	if failed := k.resolve(name, func(*staleKey) bool { return true }); failed != nil {
 		return failed.failure.reply(name)
 	}
-	return nil
+	return k.Proceed(false)
 }
 
 // resolve returns the key that stands for the name if that is still stale,
 // because it failed or because it is not wanted.
 func (k *Keyspace) resolve(name string, wanted func(*staleKey) bool) *staleKey {
 	for {
-		key, exists := k.stored(name)
-		if !exists {
-			key = k.heir(name, nil)
-		}
+		key := k.standsFor(name)
 		if key == nil || key.path.Final == name && !wanted(key) {
 			return key
 		}
@@ -108,9 +105,15 @@ func (k *Keyspace) inTheWay(overwrite cmdtable.Overwrite, names []string) map[st
 // names that it must use. The stale keys are discarded only once it has succeeded.
 func (k *Keyspace) RunOverwrite(overwrite cmdtable.Overwrite, names []string, run func(names []string) cgo.Reply) cgo.Reply {
 	replaced, used := k.inTheWay(overwrite, names), slices.Clone(names)
+	if err := k.Proceed(true); err != nil {
+		return err.(cgo.Reply)
+	}
 	var redirected []string
 	for i, name := range names {
 		key := replaced[name]
+		if key != nil && key.failure == unfinished {
+			return key.failure.reply(name).(cgo.Reply)
+		}
 		if !key.stuckAt(name) {
 			continue
 		}

@@ -41,17 +41,14 @@ const (
 
 // Holder returns the name of the stored key that a command on name is about.
 func (k *Keyspace) Holder(name string) (holder string, standing Standing) {
-	key, exists := k.stored(name)
-	if !exists {
-		key = k.heir(name, nil)
-	}
-	switch {
+	switch key := k.standsFor(name); {
 	case key == nil:
 		return name, Current
 	case k.unaffected(key):
 		return name, Unaffected
+	default:
+		return key.name, Behind
 	}
-	return key.name, Behind
 }
 
 func (k *Keyspace) foresee(key *staleKey) {
@@ -98,12 +95,15 @@ func (v *View) show(name string, key *staleKey) (substitute string, err error) {
 		return "", key.failure.reply(name)
 	}
 	k, move := v.keyspace, key.move()
+	info := key.info
+	if info.ExpireAt = key.job.ExpireAt; move.Draft != "" {
+		k.db.RestoreInfo(move.Draft, info)
+		return move.Draft, nil
+	}
 	if move.Value == nil && move.ExpireAt == 0 {
 		return key.name, nil
 	}
 	substitute = v.Scratch(name)
-	info := key.info
-	info.ExpireAt = key.job.ExpireAt
 	if move.Value != nil {
 		return substitute, write(k.db, substitute, move.Value, move.FieldExpiry, info)
 	}

@@ -39,11 +39,12 @@ var (
 	ForSweep = Headroom{WithEviction: 1, WithoutEviction: 0.95}
 )
 
-func (h Headroom) exceeded(flags cgo.Flags) bool {
+// exceededWith takes a share of maxmemory that is yet to be used.
+func (h Headroom) exceededWith(flags cgo.Flags, more float64) bool {
 	if flags.Any(cgo.Evicts) {
-		return cgo.MemoryRatio() > h.WithEviction
+		return cgo.MemoryRatio()+more > h.WithEviction
 	}
-	return cgo.MemoryRatio() > h.WithoutEviction
+	return cgo.MemoryRatio()+more > h.WithoutEviction
 }
 
 // Unwritable says why nothing may be propagated now, or "".
@@ -66,7 +67,7 @@ func Unwritable(ctx cgo.Context) string {
 
 // Obstacle says why keys should not be migrated now, or "".
 func Obstacle(ctx cgo.Context, headroom Headroom) string {
-	if reason := Unwritable(ctx); reason != "" || !headroom.exceeded(ctx.Flags()) {
+	if reason := Unwritable(ctx); reason != "" || !headroom.exceededWith(ctx.Flags(), 0) {
 		return reason
 	}
 	return "memory is short; raise maxmemory or delete keys"

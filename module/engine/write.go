@@ -30,8 +30,8 @@ func (e *Engine) carryOut(db cgo.DB, move *record.Move, info cgo.KeyInfo) error 
 		db.SignalModified(move.From)
 		db.SignalModified(move.To)
 		db.Announce(cgo.Deleted, move.From)
-	case move.Value != nil:
-		err = rewrite(db, move, info)
+	case move.Value != nil || move.Draft != "":
+		err = e.rewrite(db, move, info)
 	default:
 		err = relabel(db, move, info)
 	}
@@ -43,12 +43,21 @@ func (e *Engine) carryOut(db cgo.DB, move *record.Move, info cgo.KeyInfo) error 
 		db.TagCurrent(move.To)
 	}
 	e.count(move.Rules)
+	from := location{DB: db.ID, Name: move.From}
+	e.forgetQueue(from)
+	e.end(e.taskAt[from])
 	return nil
 }
 
-func rewrite(db cgo.DB, move *record.Move, info cgo.KeyInfo) error {
+func (e *Engine) rewrite(db cgo.DB, move *record.Move, info cgo.KeyInfo) (err error) {
 	info.ExpireAt = move.ExpireAt
-	if err := write(db, move.To, move.Value, move.FieldExpiry, info); err != nil {
+	var kind values.Kind
+	if move.Draft != "" {
+		kind, err = e.switchTo(db, move, info)
+	} else {
+		kind, err = move.Value.Kind(), write(db, move.To, move.Value, move.FieldExpiry, info)
+	}
+	if err != nil {
 		if move.From != move.To {
 			db.Delete(move.To)
 		}
@@ -62,7 +71,7 @@ func rewrite(db cgo.DB, move *record.Move, info cgo.KeyInfo) error {
 		db.Announce(cgo.RenamedTo, move.To)
 	}
 	// An index of one type ignores a new value of another. But to subscribers a deletion means more, so it is not told lightly.
-	if kindOf(info.Type) != move.Value.Kind() {
+	if kindOf(info.Type) != kind {
 		db.Announce(cgo.Deleted, move.To)
 		db.TagCurrent(move.To)
 	}
@@ -106,36 +115,41 @@ func write(db cgo.DB, name string, value values.Value, fieldExpiry map[string]in
 	switch value := value.(type) {
 	case values.String:
 		db.WriteString(name, value, info)
+		return nil
 	case values.Set:
 		return writeSet(db, name, value, info)
-	case values.Hash:
-		return writeHash(db, name, value, fieldExpiry, info)
-	case values.List:
-		w := db.Replace(name)
-		for _, element := range value {
-			w.Push(element)
-		}
-		w.Finish(info)
-	case values.ZSet:
-		w := db.Replace(name)
-		for _, member := range value {
-			w.AddMember(member.Name, member.Score)
-		}
-		w.Finish(info)
 	}
-	return nil
-}
-
-func writeHash(db cgo.DB, name string, hash values.Hash, fieldExpiry map[string]int64, info cgo.KeyInfo) error {
 	w := db.Replace(name)
-	for _, field := range hash {
-		w.SetField(field.Name, field.Value)
-	}
-	w.Finish(info)
-	if len(fieldExpiry) == 0 {
+	fill(w, value, false)
+	if w.Finish(info); len(fieldExpiry) == 0 {
 		return nil
 	}
 	defer db.RestoreInfo(name, info)
+	return expireFields(db, name, value, fieldExpiry)
+}
+
+// fill adds to a key of any type but a set.
+func fill(w cgo.Writer, value values.Value, atHead bool) {
+	switch value := value.(type) {
+	case values.String:
+		w.Append(value)
+	case values.Hash:
+		for _, field := range value {
+			w.SetField(field.Name, field.Value)
+		}
+	case values.List:
+		for _, element := range value {
+			w.Push(atHead, element)
+		}
+	case values.ZSet:
+		for _, member := range value {
+			w.AddMember(member.Name, member.Score)
+		}
+	}
+}
+
+func expireFields(db cgo.DB, name string, value values.Value, fieldExpiry map[string]int64) error {
+	hash, _ := value.(values.Hash)
 	for _, field := range hash {
 		if at, expires := fieldExpiry[field.Name]; expires {
 			// This is refused only for a copy on a cluster's replica. Where the key is

@@ -21,11 +21,7 @@ func (x *Interceptor) waitIfEmpty(in invocation, reply cgo.Reply) cgo.Reply {
 		return reply
 	}
 	cgo.Discard(reply)
-	args := make([]string, len(in.Args))
-	for i, arg := range in.Args {
-		args[i] = strings.Clone(arg)
-	}
-	in.Args = args
+	in = in.cloned()
 	x.fixStreamIDs(in)
 	// The name as it was sent is the key's again after a rollback.
 	translated, _ := in.inNewNames(in.Viewpoint)

@@ -26,7 +26,10 @@ type Interceptor struct {
 	Moves        *reshard.Guard
 	// SlotsHidden is called before a command that may take keys out of the sweep's sight.
 	SlotsHidden func()
+	// Hurry has Resume called before the server next reads from a client.
+	Hurry func()
 	windows
+	postponed  []*postponed
 	handshakes map[uint64]int64
 }
 
@@ -41,7 +44,7 @@ func (x *Interceptor) parse(ctx cgo.Context, args []string) (r request, valid bo
 func (r request) unclear() bool { return r.Role == cgo.UnknownRole || r.Finding == cmdtable.Guessed }
 
 func (r request) listsKeys() bool {
-	return r.Role == cgo.ScanRole || r.Role == cgo.KeysRole || r.Role == cgo.RandomKeyRole
+	return r.Role == cgo.ScanRole || r.Role == cgo.KeysRole || r.Role == cgo.RandomKeyRole || r.Role == cgo.SizeRole
 }
 
 // Filter sees the commands that the fast path in C could not clear.
@@ -122,7 +125,7 @@ func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) []st
 		return wrap(f, r, r.KeyNames())
 	}
 	names, ready, misrouted := x.makeReady(f, r, flags)
-	if misrouted || !r.NeedsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.Role == cgo.RenameRole && cgo.BesideOtherModules()) {
+	if misrouted || r.RunsScript && !ready && f.FromConnection() && x.holdsUpScript(r) || !r.NeedsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.Role == cgo.RenameRole && cgo.BesideOtherModules()) {
 		return wrap(f, r, names)
 	}
 	return nil
@@ -140,10 +143,15 @@ func (x *Interceptor) makeReady(f *cgo.Filter, r request, flags cgo.Flags) (name
 		overwrite = cmdtable.NoOverwrite
 	}
 	x.Engine.Work(r.Name, names[0], func(ctx cgo.Context) {
-		// An undeclared key is migrated in case the module opens it. What it reads through calls passes the filter again.
-		ready = x.prepare(ctx, r, overwrite) || r.Finding == cmdtable.Undeclared
-		if !ready && cgo.InCluster() && flags.Any(cgo.Primary) {
-			names, misrouted = x.routingNames(ctx, r, sender)
+		if r.Finding == cmdtable.Undeclared {
+			// Such a key is migrated in case the module opens it. What it reads through calls passes the filter again.
+			x.prepare(ctx, r, overwrite)
+			ready = true
+			return
+		}
+		wait := x.Engine.Patiently(func() { ready = x.prepare(ctx, r, overwrite) })
+		if ready = ready && wait == nil; !ready && cgo.InCluster() && flags.Any(cgo.Primary) {
+			x.Engine.Patiently(func() { names, misrouted = x.routingNames(ctx, r, sender) })
 		}
 	})
 	return names, ready, misrouted

@@ -36,7 +36,7 @@ func (l *lister) mayMatch(name string) bool {
 
 func (l *lister) show(stored []string) (shown []string) {
 	for _, name := range stored {
-		if final, _ := l.keyspace.Destination(name); !l.mayMatch(final) && !l.mayMatch(name) {
+		if final, _ := l.keyspace.Destination(name); !l.mayMatch(final) && !l.mayMatch(name) || l.keyspace.IsDraft(name) {
 			continue
 		}
 		listed := l.keyspace.ListByName(name)
@@ -51,9 +51,12 @@ func (l *lister) show(stored []string) (shown []string) {
 }
 
 func (l *lister) serve() cgo.Reply {
-	if l.Role == cgo.KeysRole {
+	switch l.Role {
+	case cgo.KeysRole:
 		l.pattern = l.Args[1]
 		return cgo.Bulks(l.keys())
+	case cgo.SizeRole:
+		return cgo.Integer(int(l.keyspace.DB().Size()) - l.keyspace.CountDrafts(!l.pinned))
 	}
 	return l.randomKey()
 }
@@ -66,7 +69,7 @@ func (l *lister) keys() []string {
 	}
 	current := slices.DeleteFunc(cgo.Texts(db.Run(cgo.Local, "keys", l.pattern)), func(name string) bool {
 		_, stale := l.keyspace.Destination(name)
-		return stale
+		return stale || l.keyspace.IsDraft(name)
 	})
 	return append(current, l.show(db.Scan(cursor, math.MaxInt32, true).Names)...)
 }

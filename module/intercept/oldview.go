@@ -106,18 +106,6 @@ func (h host) MayMigrate() bool {
 
 func (h host) Caches() bool { return cgo.Caches(h.in.client) }
 
-// runScript leaves the script's calls to the filter.
-func (x *Interceptor) runScript(in invocation) (reply cgo.Reply) {
-	mode := cgo.Replicated + cgo.AsScript
-	if in.user != "" {
-		mode += cgo.AsCaller
-	}
-	x.script = &in.visit
-	defer func() { x.script = nil }()
-	cgo.DuringScript(x.seesNew(in.Viewpoint), func() { reply = in.call.DB(in.call.Selected).Forward(mode, in.Args...) })
-	return in.redirected(reply)
-}
-
 // showOld turns a key's entry in a listing into that of the old view.
 func (l *lister) showOld(listed engine.Listed) engine.Listed {
 	shown, rule, visible := l.Shows(listed.Name)

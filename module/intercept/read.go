@@ -12,7 +12,14 @@ func (in invocation) read(k *engine.Keyspace) cgo.Reply {
 	view := k.View()
 	defer view.Close()
 	args := slices.Clone(in.Args)
+	ends, enough := in.Ends()
 	for _, position := range in.Positions {
+		if enough && len(ends) == 0 {
+			var isQueue bool
+			if args[position], isQueue = k.QueueName(in.Args[position]); isQueue {
+				continue
+			}
+		}
 		var err error
 		if args[position], err = view.Name(in.Args[position]); err != nil {
 			return errorReply(err)

@@ -43,14 +43,16 @@ func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open u
 		return cgo.Error(fmt.Sprintf("NOTMIGRATED KVolve cannot tell which keys this %s command uses, so it is refused while they may be stale", text.Quote(r.Name)))
 	}
 	if in.visit = x.visitOf(call, in.user); r.RunsScript {
-		return x.runScript(in)
+		return x.serveScript(in)
 	}
 	return x.serveAdmitted(in)
 }
 
 func (x *Interceptor) serveAdmitted(in invocation) cgo.Reply {
-	reply := x.answer(in)
-	x.admit(in)
+	reply, wait := x.attempt(in, in.mayWait())
+	if x.admit(in); wait != nil {
+		return x.postpone(in, wait)
+	}
 	return x.waitIfEmpty(in, reply)
 }
 
@@ -77,6 +79,9 @@ func (in invocation) forward(db cgo.DB, mode cgo.Mode, args []string) cgo.Reply 
 }
 
 func (in invocation) run(k *engine.Keyspace) cgo.Reply {
+	if err := k.Proceed(in.Is("write")); err != nil {
+		return errorReply(err)
+	}
 	return in.forward(k.DB(), cgo.Replicated, in.Args)
 }
 
@@ -87,7 +92,7 @@ func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 			return x.scanSlot(in, k)
 		}
 		return x.scan(in, k)
-	case cgo.KeysRole, cgo.RandomKeyRole:
+	case cgo.KeysRole, cgo.RandomKeyRole, cgo.SizeRole:
 		return x.newLister(in, k).serve()
 	case cgo.ImportRole:
 		if err := x.checkImport(in); err != nil {
@@ -106,6 +111,9 @@ func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 			return in.forward(k.DB(), cgo.Replicated, in.WithKeys(names))
 		})
 	}
+	if reply := in.runOnEnds(k); reply != nil {
+		return reply
+	}
 	if err := x.resolve(in, k); err != nil {
 		return errorReply(err)
 	}
@@ -113,6 +121,18 @@ func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 		return k.RunExport(in.KeyNames(), func() cgo.Reply { return in.run(k) })
 	}
 	return in.run(k)
+}
+
+// runOnEnds returns nil unless the command can be served from the ends of a large stale list.
+func (in invocation) runOnEnds(k *engine.Keyspace) cgo.Reply {
+	ends, enough := in.Ends()
+	if !enough {
+		return nil
+	}
+	return k.RunOnEnds(in.KeyNames(), ends, in.Is("write"), func(names []string) cgo.Reply {
+		args := in.WithKeys(names)
+		return in.WithSentNames(in.forward(k.DB(), cgo.Replicated, args), args)
+	})
 }
 
 func (in invocation) mayMeetStaleKey() bool {

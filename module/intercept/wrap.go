@@ -52,7 +52,7 @@ var (
 	// exports has none either, since only MIGRATE itself is served in an open slot wherever its keys are.
 	exports = kind{"export", "write", "write", false}
 
-	// A script has a stand-in only in a window, and is never a call.
+	// A script that has a stand-in is never a call.
 	scripts = []kind{
 		{"script", "may-replicate deny-script allow-stale", "scripting", false}, {"script-keys", "may-replicate deny-script allow-stale", "scripting", true},
 		{"script-ro", "readonly deny-script allow-stale", "scripting", false}, {"script-ro-keys", "readonly deny-script allow-stale", "scripting", true},

@@ -13,7 +13,9 @@ type Move struct {
 	Dropped  bool
 	// Value is nil if it stays as it is.
 	Value values.Value
-	// ExpireAt is in Unix ms. 0 means never with a Value, and unchanged without.
+	// Draft is the key that holds the new value, in place of Value. Such a move has a Switched record to itself.
+	Draft string
+	// ExpireAt is in Unix ms. 0 means never with a new value, and unchanged without.
 	ExpireAt int64
 	// FieldExpiry has the fields of a hash Value that expire.
 	FieldExpiry map[string]int64
@@ -89,6 +91,11 @@ func decodeItems[T any](r *wire.Reader, decode func() T) []T {
 func decodeMove(r *wire.Reader) Move {
 	m := Move{From: r.Text(), To: r.Text(), Dropped: r.Bool(), ExpireAt: r.Millis()}
 	m.Rules = decodeItems(r, func() int { return r.Int(math.MaxInt) })
+	m.decodeValue(r)
+	return m
+}
+
+func (m *Move) decodeValue(r *wire.Reader) {
 	switch r.Int(zsetValue) {
 	case stringValue:
 		m.Value = values.String(r.Blob())
@@ -105,7 +112,6 @@ func decodeMove(r *wire.Reader) Move {
 			return member
 		}))
 	}
-	return m
 }
 
 func (m *Move) decodeField(r *wire.Reader) values.Field {

@@ -4,7 +4,10 @@
 // In package wire's numbers and texts:
 //
 //	record: format-version, kind, body
-//	body:   for Moves, one move or more; for Clean, nothing; otherwise a catalog
+//	body:   for Moves, one move or more; for Clean, nothing; for Switched, draft, move;
+//	        for Drafted, a piece; for EndChanged, an end; otherwise a catalog
+//	piece:  draft, discard, popped-at-head, popped-at-tail, at-head, value
+//	end:    name, at-head, length, popped, pushed, count element...
 //	move:   from, to, dropped, expire-at, count rule-id..., value
 //	value:  0 for unchanged
 //	        1 string
@@ -21,7 +24,7 @@ import (
 	"kvolve/module/wire"
 )
 
-// Version is the newest format. It adds the kind Revised, and a catalog in its format 2. Any other
+// Version is the newest format. It adds the kinds from Revised on, and a catalog in its format 2. Any other
 // record is still written in format 1, so a replica on release 1 can follow until a new feature is used.
 const Version = 2
 
@@ -42,6 +45,13 @@ const (
 	Reset
 	// Revised tells that a window has ended, or that the bindings have changed.
 	Revised
+
+	// Drafted adds a piece to a large key's new value.
+	Drafted
+	// Switched is one move that takes its value from a draft.
+	Switched
+	// EndChanged is a change at one end of a list that is still stale.
+	EndChanged
 )
 
 // Record is one decoded record.
@@ -49,12 +59,19 @@ type Record struct {
 	Kind    Kind
 	Moves   []Move
 	Catalog *catalog.Catalog
+	Piece   Piece
+	End     EndChange
 }
 
 const headerBytes = 2
 
 // Start begins a record that has no catalog. Append its body to the result.
-func Start(kind Kind) []byte { return []byte{1, byte(kind)} }
+func Start(kind Kind) []byte {
+	if kind >= Revised {
+		return []byte{Version, byte(kind)}
+	}
+	return []byte{1, byte(kind)}
+}
 
 // OfCatalog returns a whole record, and the part of it that is the catalog.
 func OfCatalog(kind Kind, c *catalog.Catalog) (record, body []byte) {
@@ -71,17 +88,26 @@ func Decode(encoded []byte) (record Record, err error) {
 	if len(encoded) > 0 && encoded[0] > Version {
 		return record, fmt.Errorf("it has format %d and this build of KVolve reads up to %d; upgrade the module", encoded[0], Version)
 	}
-	if len(encoded) < headerBytes || encoded[0] == 0 || Kind(encoded[1]) > Revised {
+	if len(encoded) < headerBytes || encoded[0] == 0 || Kind(encoded[1]) > EndChanged {
 		return record, wire.ErrDamaged
 	}
 	record.Kind = Kind(encoded[1])
-	if record.Kind > Clean {
+	r := wire.NewReader(encoded[headerBytes:])
+	switch record.Kind {
+	case Moves:
+		for r.More() {
+			record.Moves = append(record.Moves, decodeMove(r))
+		}
+	case Clean:
+	case Drafted:
+		record.Piece = decodePiece(r)
+	case Switched:
+		record.Moves = []Move{decodeSwitch(r)}
+	case EndChanged:
+		record.End = decodeEndChange(r)
+	default:
 		record.Catalog, err = catalog.Decode(encoded[headerBytes:])
 		return record, err
-	}
-	r := wire.NewReader(encoded[headerBytes:])
-	for record.Kind == Moves && r.More() {
-		record.Moves = append(record.Moves, decodeMove(r))
 	}
 	return record, r.Close()
 }

@@ -11,6 +11,9 @@
 //	for each database that may hold stale keys, in order:
 //	  'D' u32 database, u16 floor
 //	  'T' u16 shard, (u64 high, u16 low, u16 epoch)...   any number, in order
+//	in any number, and in package wire's numbers and texts:
+//	  'W' database, name, local                            a draft
+//	  'Q' database, name, tag, count (length, epoch, name)...   a queue
 //	'E' u32   CRC-32 (IEEE) of all the chunks before
 package snapshot
 
@@ -25,7 +28,7 @@ import (
 	"kvolve/module/catalog"
 )
 
-// Version is the newest format that this build reads. It differs from 1 only in what its catalog may hold.
+// Version is the newest format that this build reads. It adds drafts and queues, and its catalog may hold more.
 const Version = 2
 
 const (
@@ -39,6 +42,8 @@ type Snapshot struct {
 	Catalog   *catalog.Catalog
 	Counters  []uint64
 	Databases []Database
+	Drafts    []Draft
+	Queues    []Queue
 }
 
 // Database is one that may hold stale keys.
@@ -86,7 +91,7 @@ func (s *Snapshot) read(nextChunk func() ([]byte, error)) error {
 				return errChecksum
 			}
 			return s.finish(head[0], head[1], head[2])
-		case !s.addDatabase(chunk) && !s.addTags(chunk):
+		case !s.addDatabase(chunk) && !s.addTags(chunk) && !s.addNote(chunk):
 			return errInconsistent
 		}
 		sum = crc32.Update(sum, crc32.IEEETable, chunk)

@@ -29,7 +29,8 @@ type Sweep struct {
 	engine *engine.Engine
 	walks  map[int]*walk
 	// notBefore is when the time that the sweep has used is paid for.
-	notBefore time.Time
+	notBefore  time.Time
+	tasksFirst bool
 }
 
 // New returns a sweep that has not started.
@@ -111,11 +112,15 @@ func (s *Sweep) Waiting(ctx cgo.Context) string {
 	return "kvolve.sweep-percent is 0"
 }
 
-// slice reports whether it walked.
+// slice reports whether it did any work.
 func (s *Sweep) slice(ctx cgo.Context, until time.Time) (busy bool) {
 	waiting := s.Waiting(ctx) != ""
 	if waiting && engine.Unwritable(ctx) != "" {
 		return false
+	}
+	// The tasks and the walks take turns at going first.
+	if s.tasksFirst = !s.tasksFirst; s.tasksFirst && !waiting && s.engine.AdvanceTasks(ctx, until) {
+		return true
 	}
 	allWalked := true
 	for _, id := range cgo.DirtyDatabases() {
@@ -134,7 +139,7 @@ func (s *Sweep) slice(ctx cgo.Context, until time.Time) (busy bool) {
 	if allWalked {
 		s.Settle(ctx)
 	}
-	return busy
+	return busy || !waiting && s.engine.AdvanceTasks(ctx, until)
 }
 
 // Settle is Engine.Settle, with what the walks have seen.

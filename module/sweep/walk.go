@@ -16,13 +16,17 @@ const (
 	// least minRest and restFactor times as long as the last round took.
 	minRest    = time.Second
 	restFactor = 10
+	// maxAwaited bounds the large keys that the walk goes past.
+	maxAwaited = 64
 )
 
 // walk is the sweep's way through one database.
 type walk struct {
 	cursor cgo.Cursor
 	// names are stale keys that were found but not yet migrated.
-	names   []string
+	names []string
+	// awaited are stale keys that have been left to tasks, and are looked at again after those.
+	awaited []engine.Awaited
 	buckets int
 	// begun and lastPage mean that the cursor has left its start, and has reached its end.
 	begun, lastPage bool
@@ -39,6 +43,16 @@ type walk struct {
 
 // due reports whether there is work, and starts another round if that is worth it.
 func (w *walk) due(e *engine.Engine) bool {
+	w.awaited = slices.DeleteFunc(w.awaited, func(key engine.Awaited) bool {
+		over := key.Over()
+		if over && !slices.Contains(w.names, key.Name) {
+			w.names = append(w.names, key.Name)
+		}
+		return over
+	})
+	if len(w.names) == 0 && w.lastPage && len(w.awaited) > 0 || len(w.awaited) >= maxAwaited {
+		return false
+	}
 	if !w.lastPage || len(w.names) > 0 {
 		return true
 	}
@@ -53,12 +67,14 @@ func (w *walk) due(e *engine.Engine) bool {
 func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 	start, db := time.Now(), k.DB()
 	halfway := start.Add(until.Sub(start) / 2)
-	for now, more := start, true; more; more = now.Before(halfway) && (len(w.names) > 0 || !w.lastPage) {
+	for now, more := start, true; more; more = now.Before(halfway) && len(w.awaited) < maxAwaited && (len(w.names) > 0 || !w.lastPage) {
 		began, fresh := now, len(w.names) == 0
 		if fresh {
 			w.turnPage(k, db)
 		}
-		w.names = k.MigrateSome(w.names, until)
+		var awaited []engine.Awaited
+		w.names, awaited = k.MigrateSome(w.names, until)
+		w.awaited = append(w.awaited, awaited...)
 		if now = time.Now(); fresh {
 			w.resizePage(now.Sub(began), until.Sub(start))
 		}
@@ -68,7 +84,7 @@ func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 	}
 	w.skipped = w.skipped || k.Misrouted
 	w.spent += time.Since(start)
-	if w.lastPage && len(w.names) == 0 {
+	if w.lastPage && len(w.names)+len(w.awaited) == 0 {
 		w.complete = w.complete || !w.skipped
 		w.restUntil = time.Now().Add(max(minRest, restFactor*w.spent))
 	}

@@ -1,0 +1,128 @@
+package intercept
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"kvolve/cgo"
+	"kvolve/module/engine"
+)
+
+// A stand-in that needs a large key blocks its client, and is run again from the
+// timer. Much can change meanwhile, so it asks afresh whether it may write, which
+// view its client has, and whether its keys are ready.
+
+// postponed is a command whose client is blocked.
+type postponed struct {
+	invocation
+	later cgo.Later
+	// wait is nil for a script that is only being taken out of its client's hands.
+	wait *engine.Wait
+}
+
+func (in invocation) cloned() invocation {
+	args := make([]string, len(in.Args))
+	for i, arg := range in.Args {
+		args[i] = strings.Clone(arg)
+	}
+	in.Args, in.call.Args = args, nil
+	return in
+}
+
+// mayWait is false for another module's command, which may want to block the client itself.
+func (in invocation) mayWait() bool {
+	return in.user != "" && !in.call.Flags().Any(cgo.CannotBlock) && !in.Is("module") && (in.user == cgo.DefaultUser || in.user.Listed())
+}
+
+// attempt returns the reply, or else what to wait for.
+func (x *Interceptor) attempt(in invocation, mayWait bool) (reply cgo.Reply, wait *engine.Wait) {
+	if !mayWait {
+		return x.answer(in), nil
+	}
+	if wait = x.Engine.Patiently(func() { reply = x.answer(in) }); wait != nil {
+		cgo.Discard(reply)
+		return nil, wait
+	}
+	return reply, nil
+}
+
+func (x *Interceptor) postpone(in invocation, wait *engine.Wait) cgo.Reply {
+	p := &postponed{invocation: in.cloned()}
+	p.await(wait)
+	x.postponed = append(x.postponed, p)
+	x.Hurry()
+	return &p.later
+}
+
+func (p *postponed) await(wait *engine.Wait) {
+	if p.wait != nil {
+		p.wait.AddClients(-1)
+	}
+	if p.wait = wait; wait != nil {
+		wait.AddClients(1)
+	}
+}
+
+// Postponed counts the clients that wait for a key.
+func (x *Interceptor) Postponed() int { return len(x.postponed) }
+
+// Resume must be called from the timer. It runs the commands whose keys are ready, and returns how soon to call it again.
+func (x *Interceptor) Resume() (delay time.Duration) {
+	const slice, pauseCheck = time.Millisecond, 5 * time.Millisecond
+	if len(x.postponed) == 0 {
+		return time.Hour
+	}
+	delay, until, answered := time.Hour, time.Now().Add(slice), map[*postponed]bool{}
+	defer func() { x.postponed = slices.DeleteFunc(x.postponed, func(p *postponed) bool { return answered[p] }) }()
+	for _, p := range x.postponed {
+		switch {
+		case p.later.Gone:
+			answered[p] = true
+			p.answer(nil)
+		case p.wait != nil && !p.wait.Over():
+		case time.Now().After(until):
+			return 0
+		case cgo.WritesPaused() && (p.Is("write") || p.RunsScript && !p.Is("readonly")):
+			p.await(nil)
+			delay = min(delay, pauseCheck)
+		default:
+			reply, wait := x.resume(p)
+			if p.await(wait); wait != nil {
+				delay = 0
+				continue
+			}
+			answered[p] = true
+			p.answer(reply)
+		}
+	}
+	return delay
+}
+
+func (p *postponed) answer(reply cgo.Reply) {
+	p.await(nil)
+	p.later.Answer(reply)
+}
+
+func (x *Interceptor) resume(p *postponed) (reply cgo.Reply, wait *engine.Wait) {
+	reply = cgo.Error("ERR internal error in KVolve; see the server's log")
+	x.Engine.Work("resume", p.Name, func(ctx cgo.Context) {
+		if p.Is("write") {
+			if refusal := ctx.Run(cgo.IfWritable, cgo.ProbeCommand); cgo.Failure(refusal) != nil {
+				reply = refusal
+				return
+			}
+		}
+		if !p.later.Resume(ctx, p.call, p.user, func(call cgo.Call) {
+			in := p.invocation
+			if in.call, in.visit = call, x.visitOf(call, in.user); in.RunsScript {
+				reply, wait = x.attemptScript(in)
+			} else {
+				reply, wait = x.attempt(in, true)
+			}
+		}) {
+			reply = cgo.Error("NOPERM the user has been deleted")
+		}
+	})
+	return reply, wait
+}

@@ -66,7 +66,7 @@ func (r *Rule) OldNames(name string) []string {
 }
 
 func (r *Rule) String() string {
-	return fmt.Sprintf("%s from %s to %s", text.Quote(r.Prefix), text.Line(r.From), text.Line(r.To))
+	return fmt.Sprintf("%s from %s to %s", text.Prefix(r.Prefix), text.Line(r.From), text.Line(r.To))
 }
 
 // Epoch is one installed spec.

@@ -24,7 +24,7 @@ const MaxDeclaredBytes = 64 << 10
 // Add declares one more prefix.
 func (d Declaration) Add(prefix, version string) error {
 	if earlier, declared := d[prefix]; declared && earlier != version {
-		return fmt.Errorf("prefix %s is declared at both %s and %s", text.Quote(prefix), text.Quote(earlier), text.Quote(version))
+		return fmt.Errorf("prefix %s is declared at both %s and %s", text.Prefix(prefix), text.Quote(earlier), text.Quote(version))
 	}
 	d[strings.Clone(prefix)] = strings.Clone(version)
 	return nil
@@ -71,7 +71,7 @@ func (d Declaration) Name() string {
 func (c *Catalog) Accept(declaration Declaration) error {
 	for _, prefix := range slices.Sorted(maps.Keys(declaration)) {
 		if expected := declaration[prefix]; !c.versions.of(prefix).accepts(expected) && !c.before.of(prefix).accepts(expected) {
-			return fmt.Errorf("prefix %s %s, but this client expects version %s", text.Quote(prefix), c.Version(prefix).describe(), text.Line(expected))
+			return fmt.Errorf("prefix %s %s, but this client expects version %s", text.Prefix(prefix), c.Version(prefix).describe(), text.Line(expected))
 		}
 	}
 	declared, versioned, found := c.undeclaredOverlap(declaration)
@@ -84,8 +84,8 @@ func (c *Catalog) Accept(declaration Declaration) error {
 		whole[c.versions.inUse(next)] = c.Version(next).Label
 	}
 	return fmt.Errorf("prefix %s at version %s overlaps %s, which %s; declare %s too, as in %s",
-		text.Quote(declared), text.Line(declaration[declared]), text.Quote(versioned), c.Version(versioned).describe(),
-		text.Quote(c.versions.inUse(versioned)), text.Line(whole.Name()))
+		text.Prefix(declared), text.Line(declaration[declared]), text.Prefix(versioned), c.Version(versioned).describe(),
+		text.Prefix(c.versions.inUse(versioned)), text.Line(whole.Name()))
 }
 
 // inUse returns the prefix, or its successor if it is retired.
@@ -120,7 +120,7 @@ func (c *Catalog) undeclaredOverlap(declaration Declaration) (declared, versione
 
 func (v Version) describe() string {
 	if v.Retired {
-		return fmt.Sprintf("was renamed to %s and is at version %s", text.Quote(v.Successor), text.Line(v.Label))
+		return fmt.Sprintf("was renamed to %s and is at version %s", text.Prefix(v.Successor), text.Line(v.Label))
 	}
 	return "is at version " + text.Line(v.Label)
 }

@@ -167,7 +167,7 @@ func (c *Catalog) addEpoch(next *Catalog, request Request) error {
 }
 
 func (c *Catalog) checkVersions(update specfile.Update, all []specfile.Update) error {
-	prefix, target := text.Quote(update.Prefix), text.Quote(update.Target())
+	prefix, target := text.Prefix(update.Prefix), text.Prefix(update.Target())
 	switch version := c.Version(update.Prefix); {
 	case version.Retired:
 		return refuse(update, "update that prefix instead", "prefix %s %s", prefix, version.describe())

@@ -38,11 +38,11 @@ func CheckReversible(spec *specfile.Spec) error {
 	for _, update := range spec.Updates {
 		if len(update.Up) > 0 && update.Down == nil {
 			return refuse(update, "add down steps, or `down: []` if the values may stay as they are",
-				"the update of %s has up steps but no down", text.Quote(update.Prefix))
+				"the update of %s has up steps but no down", text.Prefix(update.Prefix))
 		}
 		if targets[update.Target()] {
 			return refuse(update, "write a new update instead",
-				"several prefixes were merged into %s, so its keys cannot be told apart", text.Quote(update.Target()))
+				"several prefixes were merged into %s, so its keys cannot be told apart", text.Prefix(update.Target()))
 		}
 		targets[update.Target()] = true
 	}

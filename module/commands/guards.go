@@ -24,7 +24,7 @@ func refusePrefixes(user cgo.User, prefixes ...string) cgo.Reply {
 	for _, prefix := range prefixes {
 		// Only a pattern that covers the whole prefix lets a random name through.
 		if !user.MayChange(prefix + rand.Text()) {
-			return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to change every key under %s", text.Quote(prefix)))
+			return cgo.Error(fmt.Sprintf("NOPERM this user has no permissions to change every key under %s", text.Prefix(prefix)))
 		}
 	}
 	return nil
@@ -51,13 +51,13 @@ func refuseSlotChanges(call cgo.Call, spec *specfile.Spec) error {
 		if i := slices.IndexFunc(sample, moves); i >= 0 && update.Reshape != nil {
 			return &specfile.Error{
 				Line: update.Line,
-				Msg:  fmt.Sprintf("reshaping the names under %s would move keys to another cluster slot", text.Quote(update.Prefix)),
+				Msg:  fmt.Sprintf("reshaping the names under %s would move keys to another cluster slot", text.Prefix(update.Prefix)),
 				Hint: "a reshape must keep each key's {hash tag}; add hash tags before the move to a cluster",
 			}
 		} else if i >= 0 || update.Reshape == nil && slot.RenameMoves(update.Prefix, update.Target()) {
 			return &specfile.Error{
 				Line: update.Line,
-				Msg:  fmt.Sprintf("renaming %s to %s would move keys to another cluster slot", text.Quote(update.Prefix), text.Quote(update.Target())),
+				Msg:  fmt.Sprintf("renaming %s to %s would move keys to another cluster slot", text.Prefix(update.Prefix), text.Prefix(update.Target())),
 				Hint: "in a cluster, each renamed key needs a {hash tag} that the rename keeps",
 			}
 		}

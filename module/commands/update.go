@@ -98,7 +98,7 @@ func (h *Handlers) publish(ctx cgo.Context, request catalog.Request, next *catal
 		return cgo.Error("TRYAGAIN other clients' commands are resuming after a pause; send the update again")
 	}
 	for _, update := range request.Spec.Updates {
-		cgo.Noticef("%s: the update of %s from %s to %s", h.action(next), text.Quote(update.Prefix), text.Line(update.From), text.Line(update.To))
+		cgo.Noticef("%s: the update of %s from %s to %s", h.action(next), text.Prefix(update.Prefix), text.Line(update.From), text.Line(update.To))
 	}
 	if last := next.Epochs[next.Epoch()-1]; kind == record.Installed && last.Undoes != 0 && next.Epochs[last.Undoes-1].Mixed {
 		cgo.Warnf("this rollback also takes keys that were under a new prefix before the update")

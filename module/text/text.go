@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"kvolve/transformers/values"
 )
 
 const (
@@ -12,12 +14,20 @@ const (
 	maxLine   = 1000
 )
 
-// Quote shows a key, prefix or version in quotes, shortened if it is long.
+// Quote shows a key or a version in quotes, shortened if it is long.
 func Quote(s string) string {
 	if len(s) > maxQuoted {
 		return strconv.Quote(s[:maxQuoted]) + "..."
 	}
 	return strconv.Quote(s)
+}
+
+// Prefix shows a prefix as a spec takes it, unless it has to be shortened.
+func Prefix(s string) string {
+	if len(s) > maxQuoted {
+		return Quote(s)
+	}
+	return values.Spell(s)
 }
 
 // Line shows a message on one line, with control characters escaped.

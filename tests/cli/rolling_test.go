@@ -146,6 +146,15 @@ var _ = It("prints binary prefixes as a spec takes them, and warns of one that m
 	sh.specs("updates:\n- from: 0\n  to: 1\n  prefix: " + pasteable)
 	Expect(sh.json(0, "apply", "m").at("warnings")).To(Equal("[]"))
 	Expect(sh.ok("status")).To(says(pasteable))
+	Expect(node.Log()).To(ContainSubstring("the update of " + pasteable))
+	Expect(node.Do("kvolve.connect", "\xac\xed", "0")).To(ContainSubstring("prefix " + pasteable))
+})
+
+var _ = It("prints an example's binary result as a spec takes it", func() {
+	const spec = "updates: [{prefix: a, from: 0, to: 1, up: [{json: ., output: msgpack}]}]\nexamples:\n- key: a\n  before: '[]'\n  after: "
+	const pasteable = `!!binary kA== # "\x90"`
+	Expect(newShell().specs(spec+`"\x90"`).fails("check", "m")).To(says("got string " + pasteable))
+	newShell().specs(spec+pasteable).ok("check", "m")
 })
 
 var _ = It("applies more renames than can be pending at once", func() {

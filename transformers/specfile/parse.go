@@ -76,10 +76,10 @@ func (p *parser) updates(node *yaml.Node) (updates []Update) {
 		update := p.update(item)
 		if line, repeated := prefixLines[update.Prefix]; repeated {
 			p.fail(item, "join their steps, or put the later version in a spec of its own",
-				"prefix %s is already updated on line %d", values.Quote(update.Prefix), line)
+				"prefix %s is already updated on line %d", values.Spell(update.Prefix), line)
 		}
 		if line, repeated := targetLines[update.Target()]; repeated {
-			p.fail(item, "two prefixes cannot become one", "the update on line %d also ends at prefix %s", line, values.Quote(update.Target()))
+			p.fail(item, "two prefixes cannot become one", "the update on line %d also ends at prefix %s", line, values.Spell(update.Target()))
 		}
 		prefixLines[update.Prefix], targetLines[update.Target()] = item.Line, item.Line
 		updates = append(updates, update)

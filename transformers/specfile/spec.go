@@ -93,7 +93,7 @@ func (e *Error) Error() string {
 }
 
 func errNoUpdate(example Example) error {
-	return &Error{Line: example.Line, Msg: fmt.Sprintf("no update takes the example's key %s", values.Quote(example.Key)),
+	return &Error{Line: example.Line, Msg: fmt.Sprintf("no update takes the example's key %s", values.Spell(example.Key)),
 		Hint: "begin it with an update's prefix, as it is before any rename"}
 }
 

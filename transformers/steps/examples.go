@@ -34,7 +34,7 @@ func CheckExamples(s *specfile.Spec, plugins pluginload.Source, limits Limits) e
 			trials[update] = t
 		}
 		if err := t.check(example, update.NewName(example.Key)); err != nil {
-			return &specfile.Error{Line: example.Line, Msg: fmt.Sprintf("example %s fails: %s", values.Quote(example.Key), err)}
+			return &specfile.Error{Line: example.Line, Msg: fmt.Sprintf("example %s fails: %s", values.Spell(example.Key), err)}
 		}
 	}
 	return nil

@@ -1,9 +1,11 @@
 package values
 
 import (
+	"encoding/base64"
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"kvolve/transformers/internal/each"
 )
@@ -36,7 +38,16 @@ func showText(text string) string {
 	if strconv.CanBackquote(text) && !strings.Contains(text, "'") {
 		return "'" + text + "'"
 	}
-	return strconv.Quote(text)
+	return Spell(text)
+}
+
+// Spell shows bytes so that they can be pasted into a spec. YAML reads "\xac" as
+// a character, so bytes that are not UTF-8 go in base64, with a comment for people.
+func Spell(text string) string {
+	if utf8.ValidString(text) {
+		return strconv.Quote(text)
+	}
+	return "!!binary " + base64.StdEncoding.EncodeToString([]byte(text)) + " # " + strconv.Quote(text)
 }
 
 // Quote shows the start of a text that may be long or binary.

@@ -2,13 +2,14 @@
 package show
 
 import (
-	"encoding/base64"
 	"fmt"
 	"math"
 	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
+
+	"kvolve/transformers/values"
 )
 
 // Name shows a key or a prefix whole, Quoted if it is not one plain word.
@@ -20,14 +21,8 @@ func Name[T ~string](name T) string {
 	return string(name)
 }
 
-// Quoted spells a name so that it can be pasted into a spec. YAML reads "\xac" as
-// a character, so bytes that are not UTF-8 go in base64, with a comment for people.
-func Quoted(name string) string {
-	if utf8.ValidString(name) {
-		return strconv.Quote(name)
-	}
-	return "!!binary " + base64.StdEncoding.EncodeToString([]byte(name)) + " # " + strconv.Quote(name)
-}
+// Quoted spells a name so that it can be pasted into a spec.
+func Quoted(name string) string { return values.Spell(name) }
 
 // Printable escapes all that a terminal would act on or could not show.
 func Printable[T ~string](s T) string { return escape(string(s), strconv.IsPrint) }

@@ -153,7 +153,7 @@ func describe(list []Client) string {
 // StillOld returns why an epoch's window should stay open, or nil.
 func (g *Gate) StillOld(epoch *catalog.Epoch, list []Client) error {
 	for _, rule := range epoch.Rules {
-		use, version := g.Use(rule, list), fmt.Sprintf("version %s of %s", text.Line(rule.From), text.Quote(rule.Prefix))
+		use, version := g.Use(rule, list), fmt.Sprintf("version %s of %s", text.Line(rule.From), text.Prefix(rule.Prefix))
 		switch idle := time.Since(use.OldUsedAt); {
 		case len(use.Old) > 0:
 			return fmt.Errorf("%s is still declared by %s", version, describe(use.Old))

@@ -151,7 +151,7 @@ func (p *planner) collect(result *rehearsal.Rehearsal) {
 	p.report.Cost = result.Cost
 	for _, file := range p.files {
 		if spec := p.planned[file]; spec.Irreversible == nil && result.Mixed[file] > 0 {
-			spec.Irreversible = new("after the end, it would also take " + show.Count(result.Mixed[file], "other key") + " under a new prefix")
+			spec.Irreversible = new("after the end, it would also take " + show.Count(result.Mixed[file], "other key") + " under a new prefix or in a new shape")
 		}
 		for _, update := range file.Updates {
 			if spec := p.planned[file]; !spec.Installed || spec.WindowOpen {
@@ -166,7 +166,7 @@ func (p *planner) collect(result *rehearsal.Rehearsal) {
 }
 
 func planUpdate(update specfile.Update, findings *rehearsal.Findings) plannedUpdate {
-	name := updateName{Prefix: show.NewPrefix(update.Prefix), From: update.From, To: update.To}
+	name := updateName{Prefix: show.NewPrefix(update.Prefix), From: update.From, To: update.To, Reshape: shapeNames(update.Reshape)}
 	if update.Renames {
 		name.Rename = new(show.Text(update.Rename))
 	}

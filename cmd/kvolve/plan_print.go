@@ -53,6 +53,9 @@ func (s *plannedSpec) print(w io.Writer) {
 
 func (u plannedUpdate) addTo(table *show.Table) {
 	table.Row("update", u.String()+", matches "+show.Count(u.Matched, "key"))
+	for _, shape := range u.Reshape {
+		table.Row("  shape", shape.String())
+	}
 	if u.Rehearsed > 0 {
 		outcomes := map[string]int64{"changed": u.Changed, "unchanged": u.Unchanged, "deleted": u.Deleted, "failed": u.Failed}
 		table.Row("  tried", fmt.Sprintf("%s (%s): %s", show.Number(u.Rehearsed), tally(u.Types), tally(outcomes)))

@@ -15,6 +15,6 @@ Keys that the spec has not reached, or failed on, keep their bytes.`,
 		Args:    needs("the one spec to reverse", false),
 	}
 	c := &changer{down: true}
-	command.Flags().BoolVar(&c.force, "force", false, "go ahead though it also takes keys that were under a new prefix before the spec")
+	command.Flags().BoolVar(&c.force, "force", false, "go ahead though it also takes keys that were under a new prefix or in a new shape before the spec")
 	return c.bind(command, "swap in edited down steps, for the keys that a pending rollback has not reached")
 }

@@ -97,6 +97,9 @@ func (p prefixStatus) printHistory(w io.Writer) {
 	table := show.Table{{"WHEN (UTC)", "ACTION", "UPDATE", "STATE"}}
 	for _, entry := range longest.History {
 		table.Row(entry.InstalledAt.Format(time.DateTime), string(entry.Action), entry.String(), string(entry.State))
+		for _, shape := range entry.Reshape {
+			table.Row("", "", "  "+shape.String())
+		}
 	}
 	if fmt.Fprintln(w); len(p.Primaries) > 1 {
 		fmt.Fprintf(w, "On %s:\n", show.Printable(longest.Address))

@@ -8,6 +8,7 @@ import (
 	"kvolve/cmd/kvolve/internal/remote"
 	"kvolve/cmd/kvolve/internal/show"
 	"kvolve/cmd/kvolve/internal/windows"
+	"kvolve/transformers/shapes"
 )
 
 type statusReport struct {
@@ -59,15 +60,33 @@ type historyEntry struct {
 // updateName says which update is meant.
 type updateName struct {
 	show.Prefix
-	From   string     `json:"from"`
-	To     string     `json:"to"`
-	Rename *show.Text `json:"rename"`
+	From    string               `json:"from"`
+	To      string               `json:"to"`
+	Rename  *show.Text           `json:"rename"`
+	Reshape show.List[shapeName] `json:"reshape"`
+}
+
+type shapeName struct {
+	Old show.Text `json:"old"`
+	New show.Text `json:"new"`
+}
+
+func (s shapeName) String() string { return show.Name(s.Old) + " -> " + show.Name(s.New) }
+
+func shapeNames(reshape shapes.Reshape) (names []shapeName) {
+	for _, shape := range reshape {
+		names = append(names, shapeName{show.Text(shape.Old), show.Text(shape.New)})
+	}
+	return names
 }
 
 func (u updateName) String() string {
 	name := show.Name(u.Name) + " " + u.From + " -> " + u.To
 	if u.Rename != nil {
 		name += ", renamed to " + show.Name(*u.Rename)
+	}
+	if len(u.Reshape) > 0 {
+		name += ", reshaped"
 	}
 	return name
 }
@@ -106,7 +125,7 @@ func newPrimaryStatus(address string, p remote.Prefix) primaryStatus {
 		Migrated: p.Migrated, Failed: p.Failed, Scanned: p.Scanned, Total: p.Total, Connections: p.Connections,
 	}}
 	for _, e := range p.History {
-		name := updateName{show.NewPrefix(e.Prefix), e.From, e.To, (*show.Text)(e.Rename)}
+		name := updateName{show.NewPrefix(e.Prefix), e.From, e.To, (*show.Text)(e.Rename), shapeNames(e.Reshape)}
 		status.History = append(status.History, historyEntry{e.Action, e.InstalledAt, name, e.State, e.Migrated, e.Failed})
 	}
 	return status

@@ -101,7 +101,7 @@ func (h *Handlers) publish(ctx cgo.Context, request catalog.Request, next *catal
 		cgo.Noticef("%s: the update of %s from %s to %s", h.action(next), text.Prefix(update.Prefix), text.Line(update.From), text.Line(update.To))
 	}
 	if last := next.Epochs[next.Epoch()-1]; kind == record.Installed && last.Undoes != 0 && next.Epochs[last.Undoes-1].Mixed {
-		cgo.Warnf("this rollback also takes keys that were under a new prefix before the update")
+		cgo.Warnf("this rollback also takes keys that were under a new prefix or in a new shape before the update")
 	}
 	h.Engine.Publish(ctx, kind, next)
 	if len(cgo.DirtyDatabases()) == 0 {

@@ -221,7 +221,7 @@ func (r Rollout) extend(route *rehearsal.Route, file *specs.File, status remote.
 	}
 	switch {
 	case r.Down && !r.Force && slices.ContainsFunc(status.EventsOf(file.Spec, false), func(e remote.Event) bool { return e.Mixed }):
-		return fmt.Errorf("%s had other keys under a new prefix, which can no longer be told from the renamed ones; "+
+		return fmt.Errorf("%s had other keys under a new prefix or in a new shape, which can no longer be told from the renamed ones; "+
 			"--force rolls those back too, or write a new update instead", route.Node.Address)
 	case r.Down && standing == remote.Finished:
 		// Before that, a scan would migrate the very keys that a rollback leaves untouched.

@@ -27,6 +27,9 @@ func TestDocumentsComeOutExactly(t *testing.T) {
 		{`[pow(2; 62), pow(3; 40), pow(10; 30), pow(2; 0.5), (62 | exp2)]`, `0`, `[4611686018427387904,12157665459056928801,1e+30,1.4142135623730951,4611686018427387904]`},
 		{`map(tonumber)`, `["0.12345678901234567890123","19.90",".5"]`, `[0.12345678901234567890123,19.9,0.5]`},
 		{`[.[0] + .[1], .[2] * 100, 1 / 3, .[3] * 2, 5.5 % 2]`, `[0.1,0.2,0.10000000000000001,1e300]`, `[0.30000000000000004,10,0.3333333333333333,2e+300,1]`},
+		{`[add, null + .[0], .[0] + null, ([null, .[0]] | add), pow(.[0]; 1)]`, `[0.12345678901234567890123,1]`,
+			`[1.12345678901234567890123` + strings.Repeat(`,0.12345678901234567890123`, 4) + `]`},
+		{`[pow(.; 2), range(floor; ceil + 1)]`, `9007199254740993.5`, `[81129638414606708717386769367042.25,9007199254740993,9007199254740994]`},
 		{`.n = 1`, `{"x":NaN,"n":0}`, `{"x":NaN,"n":1}`},
 		{`.n |= . + 1`, `{"x":-Infinity,"x":NaN,"n":0}`, `{"x":-Infinity,"x":NaN,"n":1}`},
 		{`map(isnan, isinfinite)`, `[NaN,Infinity]`, `[true,false,false,true]`},
@@ -87,6 +90,11 @@ func TestWhatCannotComeOutExactlyFails(t *testing.T) {
 		`[9007199254740993] - [9007199254740992.0]`:                                 notFloat, `[9007199254740993] == [9007199254740992.0]`: notFloat,
 		`{SECRET: 1, secret: 2} | with_entries(.key |= ascii_upcase)`: "would merge",
 		`"2024-02-30T00:00:00Z" | fromdate`:                           "does not have", `"31/04/2024" | strptime("%d/%m/%Y")`: "does not have",
+		`[{key: "SECRET", value: (1, 2)}] | from_entries`:                            "would merge",
+		`[{key: "a", value: (9007199254740993, 9007199254740992.0)}] | from_entries`: notFloat,
+		`[range(9007199254740993; 9007199254740995; 0.5)]`:                           notFloat, `[9007199254740993] | bsearch(9007199254740992.0)`: notFloat,
+		`1700000000999999999 | todate`: "too large", `1700000000999999999 | gmtime`: "too large",
+		`gsub("\ufffd"; "")`: notText, `test("[?\\x{fffd}]")`: notText,
 		`"2023 366" | strptime("%Y %j")`: "does not have", `fromdate`: "a time with a zone",
 	} {
 		t.Run(program, func(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 func (p *Program) exactForm(name string, original builtin) builtin {
 	switch name {
 	case "_add":
-		return p.arithmetic(original, (*big.Rat).Add)
+		return p.plus(original)
 	case "_subtract":
 		return p.checked(p.arithmetic(original, (*big.Rat).Sub), checkArrayOperands)
 	case "_multiply":
@@ -24,7 +24,9 @@ func (p *Program) exactForm(name string, original builtin) builtin {
 	case "add":
 		return p.sum(original)
 	case "pow":
-		return power(original)
+		return p.power(original)
+	case "_range":
+		return p.checked(original, checkRange)
 	case "floor":
 		return p.rounding(original, floor)
 	case "ceil":
@@ -47,6 +49,8 @@ func (p *Program) exactForm(name string, original builtin) builtin {
 		return p.comparison(original)
 	case "sort", "unique", "_sort_by", "_group_by", "_unique_by", "min", "max", "_min_by", "_max_by":
 		return p.checked(original, func(c *Call, input any, args []any) error { return c.checkOrdered(sortKeys(input, args)) })
+	case "bsearch":
+		return p.binarySearch(original)
 	case "contains", "inside":
 		return p.checked(original, checkAmong)
 	case "indices", "index", "rindex":
@@ -70,9 +74,9 @@ func (p *Program) exactForm(name string, original builtin) builtin {
 	case "mktime":
 		return mktime(original)
 	case "gmtime":
-		return gmtime(original)
+		return p.checked(gmtime(original), checkSeconds)
 	case "strftime":
-		return strftime(original)
+		return p.checked(strftime(original), checkSeconds)
 	}
 	if check := textCheckFor(name); check != nil {
 		return p.checked(original, check)

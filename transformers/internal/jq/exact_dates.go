@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/itchyny/gojq"
 	"github.com/itchyny/timefmt-go"
 
 	"kvolve/transformers/internal/fault"
@@ -87,6 +88,14 @@ func (p *Program) rolledOver(text, layout string, t time.Time) bool {
 		}
 	}
 	return false
+}
+
+// checkSeconds catches nanoseconds that are taken for seconds, whose last digits gojq would drop.
+func checkSeconds(_ *Call, input any, _ []any) error {
+	if seconds, _ := gojq.ToFloat64(input); math.Abs(seconds) >= number.Large {
+		return fault.New("a time is too large to be a number of seconds")
+	}
+	return nil
 }
 
 // The builtins below keep a fraction of a second from gojq, which would make .123 into .122999906.

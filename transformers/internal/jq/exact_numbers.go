@@ -31,6 +31,20 @@ func (p *Program) arithmetic(original builtin, operate operation) builtin {
 	}
 }
 
+// plus keeps a wide number that is added to null from gojq, which would make it a float.
+func (p *Program) plus(original builtin) builtin {
+	add := p.arithmetic(original, (*big.Rat).Add)
+	return func(input any, args []any) any {
+		switch {
+		case args[0] == nil && number.IsWide(args[1]):
+			return args[1]
+		case args[1] == nil && number.IsWide(args[0]):
+			return args[0]
+		}
+		return add(input, args)
+	}
+}
+
 func isWhole(v any) bool {
 	f, _ := gojq.ToFloat64(v)
 	return f == math.Trunc(f) && !isHuge(f)
@@ -106,7 +120,7 @@ func (p *Program) modulo(original builtin) builtin {
 
 // sum adds again, one by one, the numbers that gojq has added as floats.
 func (p *Program) sum(original builtin) builtin {
-	plus := p.arithmetic(func(_ any, pair []any) any { return original(pair, nil) }, (*big.Rat).Add)
+	plus := p.plus(func(_ any, pair []any) any { return original(pair, nil) })
 	return func(input any, args []any) any {
 		total := original(input, args)
 		terms, _ := input.([]any)
@@ -130,23 +144,48 @@ func (p *Program) sum(original builtin) builtin {
 
 func isLong(v any) bool { return !number.IsShort(v) }
 
-// power is exact for whole operands, unless the result is too long to be a number.
-func power(original builtin) builtin {
+// power is exact where it is the product of whole or wide numbers, unless that is too long to be a number.
+func (p *Program) power(original builtin) builtin {
 	return func(input any, args []any) any {
 		result := original(input, args)
+		f, isNumber := result.(float64)
+		wide, ofIntegers := number.IsWide(args[0]), number.IsInteger(args[0]) && number.IsInteger(args[1])
+		if times, _ := gojq.ToFloat64(args[1]); !isNumber || times < 0 {
+			return result
+		}
+		if number.IsShort(f) && !wide {
+			return inTypeOfOperands(f, ofIntegers)
+		}
 		base, exponent, _ := exactPair(args[0], args[1])
-		if number.IsShort(result) || base == nil || !base.IsInt() || !exponent.IsInt() || exponent.Sign() < 0 {
+		if base == nil || !base.IsInt() && !wide || !exponent.IsInt() {
 			return result
 		}
-		if times, _ := exponent.Float64(); times*float64(base.Num().BitLen())*3/10 > jsondoc.MaxNumberLength {
+		if times, _ := exponent.Float64(); times*float64(max(base.Num().BitLen(), base.Denom().BitLen()))*3/10 > jsondoc.MaxNumberLength {
 			return result
 		}
-		exact := new(big.Int).Exp(base.Num(), exponent.Num(), nil)
-		if f, same := number.AsFloat(new(big.Rat).SetInt(exact)); same {
+		raise := func(n *big.Int) *big.Int { return new(big.Int).Exp(n, exponent.Num(), nil) }
+		exact := new(big.Rat).SetFrac(raise(base.Num()), raise(base.Denom()))
+		if f, same := number.AsFloat(exact); same && (!ofIntegers || isHuge(f)) {
 			return f
 		}
-		return number.Integer(exact)
+		return p.valueOrFailure(number.FromExact(exact))
 	}
+}
+
+func inTypeOfOperands(short float64, ofIntegers bool) any {
+	if ofIntegers {
+		return int(short)
+	}
+	return short
+}
+
+// checkRange refuses to count in floats from a number that is too long for them.
+func checkRange(_ *Call, _ any, args []any) error {
+	start, step := args[0], args[2]
+	if number.IsInteger(start) && number.IsInteger(step) || !number.IsWide(start) && !number.IsWide(step) {
+		return nil
+	}
+	return fault.New("range counts fractions in 64-bit floats, and a number has more digits than they hold")
 }
 
 // rounding gives an integer, so that a format with types stores one.
@@ -253,6 +292,17 @@ func (p *Program) comparison(original builtin) builtin {
 			}
 		}
 		return original(input, args)
+	}
+}
+
+// binarySearch checks only the element that it finds, and so stays logarithmic.
+func (p *Program) binarySearch(original builtin) builtin {
+	return func(input any, args []any) any {
+		result := original(input, args)
+		if i, isIndex := result.(int); isIndex && i >= 0 {
+			return p.valueOrFailure(result, p.call.checkOrdered([]any{input.([]any)[i], args[0]}))
+		}
+		return result
 	}
 }
 

@@ -14,9 +14,11 @@ const preludeSource = `
 	def fromdateiso8601: _fromdate;
 	def first: .[(0)];
 	def last: .[(-1)];
-	def with_entries(f): to_entries | map(f) |
-		map({(.key // .Key // .name // .Name): if has("value") then .value else .Value end}) | _distinct | add // {};
+	def from_entries: ` + fromEntries + `;
+	def with_entries(f): to_entries | map(f) | ` + fromEntries + `;
 	.`
+
+const fromEntries = `map({(.key // .Key // .name // .Name): if has("value") then .value else .Value end}) | _distinct | add // {}`
 
 var prelude = sync.OnceValue(func() []*gojq.FuncDef {
 	query, err := gojq.Parse(preludeSource)
@@ -31,7 +33,7 @@ func preludeFor(tokens []string) []*gojq.FuncDef {
 	return slices.DeleteFunc(slices.Clone(prelude()), func(f *gojq.FuncDef) bool { return !slices.Contains(tokens, f.Name) })
 }
 
-// checkNoMemberIsLost looks at the one-member objects that with_entries is about to add up.
+// checkNoMemberIsLost looks at the one-member objects that from_entries is about to add up.
 func checkNoMemberIsLost(c *Call, input any, _ []any) error {
 	seen := map[string]any{}
 	for entry := range children(input) {
@@ -46,6 +48,9 @@ func checkNoMemberIsLost(c *Call, input any, _ []any) error {
 			}
 			if gojq.Compare(earlier, member) != 0 {
 				return errMerge(name)
+			}
+			if err := c.checkOrdered([]any{earlier, member}); err != nil {
+				return err
 			}
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"io"
 	"regexp"
 	"regexp/syntax"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -31,6 +32,8 @@ type compiledRegexp struct {
 	// searches: Go cannot start in the middle of a text, and ^ and \b must see what precedes.
 	first, later *regexp.Regexp
 	size         int
+
+	namesReplacement bool
 }
 
 func (p *Program) match(input any, args []any) any {
@@ -43,6 +46,9 @@ func (p *Program) match(input any, args []any) any {
 	compiled, err := p.regexp(regexpKey{pattern, flags})
 	if err != nil {
 		return err
+	}
+	if compiled.namesReplacement && isBinary(text) {
+		return p.call.Meter.Fail(errNotCharacters)
 	}
 	if args[2] == true {
 		return compiled.find(text, 0, p.call.Meter) != nil
@@ -86,7 +92,7 @@ func compileRegexp(key regexpKey) (*compiledRegexp, error) {
 	if err != nil {
 		return nil, fault.WithDetail("invalid regular expression", err.Error())
 	}
-	compiled := &compiledRegexp{size: expandedSize(tree)}
+	compiled := &compiledRegexp{size: expandedSize(tree), namesReplacement: namesReplacement(tree)}
 	if compiled.size > maxPatternSize || tree.MaxCap() > maxGroups {
 		return nil, errPatternTooLarge
 	}
@@ -98,6 +104,11 @@ func compileRegexp(key regexpKey) (*compiledRegexp, error) {
 		return nil, errPatternTooLarge
 	}
 	return compiled, nil
+}
+
+// namesReplacement reports whether a pattern singles out U+FFFD, which Go also sees in every stray byte.
+func namesReplacement(tree *syntax.Regexp) bool {
+	return slices.Contains(tree.Rune, utf8.RuneError) || slices.ContainsFunc(tree.Sub, namesReplacement)
 }
 
 func expandedSize(tree *syntax.Regexp) int {

@@ -69,7 +69,9 @@ type Document struct {
 	source     *input
 	root       *node
 	origins    map[identity]*node
-	meter      *budget.Meter
+	// typedKeys has the keys that are no strings, by the place of their names in memory.
+	typedKeys map[*byte]*node
+	meter     *budget.Meter
 }
 
 // Read decodes text.
@@ -79,7 +81,7 @@ func (c *Conversion) Read(text string, meter *budget.Meter) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Document{conversion: c, source: source, root: root, origins: map[identity]*node{}, meter: meter}
+	d := &Document{conversion: c, source: source, root: root, origins: map[identity]*node{}, typedKeys: map[*byte]*node{}, meter: meter}
 	return d, d.view(root, 0)
 }
 

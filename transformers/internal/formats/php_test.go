@@ -12,6 +12,8 @@ const phpPrelude = `
 enum Suit { case Clubs; case Hearts; }
 class User { function __construct(public $name, protected $role = "guest", private $pin = 7) {} }
 class Member extends User {}
+class Person { function __construct(public $name, protected $role = "guest", private $pin = 0) {} }
+class Admin extends User {}
 class Account { function __construct(public $name) {} }
 function aliased($first) { $a = ["first" => $first, "x" => [1], "y" => 2]; $a["z"] = &$a["x"]; return $a; }
 function twice($first) { $u = new User("Ada"); $v = new User("Bob"); return [...$first, $u, $u, $v, Suit::Clubs, $v, Suit::Clubs]; }
@@ -47,6 +49,7 @@ var phpCases = []languageCase{
 	{`["z" => ` + phpZoo + `, "a" => 1]`, `.a += 1`, `["z" => ` + phpZoo + `, "a" => 2]`},
 	{`["u" => new Member("Ada")]`, `.u |= (.name += "!" | .role = "admin" | .pin += 1)`, `["u" => new Member("Ada!", "admin", 8)]`},
 	{`["u" => new User("Ada")]`, `.v = (.u | .__class = "Account" | del(.role, .pin)) | del(.u)`, `["v" => new Account("Ada")]`},
+	{`["u" => new User("Ada"), "m" => new Member("Bo")]`, `.u.__class = "Person" | .m.__class = "Admin"`, `["u" => new Person("Ada", "guest", 7), "m" => new Admin("Bo")]`},
 	{`["u" => new User("Ada")]`, `.u |= del(.__class)`, `["u" => ["name" => "Ada", "role" => "guest", "pin" => 7]]`},
 	{`["e" => Suit::Clubs]`, `.e = "Suit:Hearts"`, `["e" => Suit::Hearts]`},
 	{`["l" => [1, 2], "m" => [5 => "a"]]`, `.l |= .[1:] + [3] | .m["6"] = "b" | .m["07"] = "c"`, `["l" => [2, 3], "m" => [5 => "a", "07" => "c", 6 => "b"]]`},

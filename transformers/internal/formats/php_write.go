@@ -183,3 +183,17 @@ func isPHPClassName(name string) bool {
 		return r < 0x80 && r != '_' && r != '\\' && (r < '0' || r > '9') && (r|0x20 < 'a' || r|0x20 > 'z')
 	})
 }
+
+// propertyOf returns the key of an object's property for the class that it has now. A private
+// one is stored under the name of its class, and under an old name PHP would not fill it in.
+func propertyOf(class any, key, object *node) *node {
+	oldClass := object.items[0].text()
+	newClass, _ := class.(string)
+	_, stored, _ := strings.Cut(strings.TrimSuffix(key.raw, `";`), `"`)
+	property, isPrivate := strings.CutPrefix(stored, "\x00"+oldClass+"\x00")
+	if !isPrivate || newClass == oldClass {
+		return key
+	}
+	stored = "\x00" + newClass + "\x00" + property
+	return &node{kind: key.kind, value: key.value, name: key.name, raw: "s:" + strconv.Itoa(len(stored)) + `:"` + stored + `";`}
+}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/big"
 	"slices"
+	"strconv"
 	"strings"
 
 	"kvolve/transformers/internal/fault"
@@ -161,6 +162,10 @@ func instanceLike(place *node, v any) *node {
 }
 
 func isDecimal(text string) bool {
-	digits := strings.Replace(strings.TrimPrefix(text, "-"), ".", "", 1)
+	mantissa, exponent, scaled := strings.Cut(strings.ToLower(text), "e")
+	if _, err := strconv.ParseInt(exponent, 10, 32); scaled && err != nil {
+		return false
+	}
+	digits := strings.Replace(strings.TrimPrefix(mantissa, "-"), ".", "", 1)
 	return digits != "" && strings.Trim(digits, "0123456789") == ""
 }

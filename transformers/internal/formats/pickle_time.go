@@ -21,6 +21,9 @@ const (
 	secondsPerDay = 24 * 60 * 60
 )
 
+// foldTag follows a named zone in the view, where no offset tells the second such time from the first.
+const foldTag = "[_fold=1]"
+
 type timeClass struct {
 	layout   string
 	from, to int // its part of the ten bytes
@@ -50,6 +53,7 @@ func viewTime(name string, args []*node) any {
 	}
 	b := packTime(time.Time{})
 	copy(b[class.from:], args[0].text())
+	folded := (b[2]|b[4])&foldBit != 0
 	b[2], b[4] = b[2]&^foldBit, b[4]&^foldBit
 	t := time.Date(int(b[0])<<8|int(b[1]), time.Month(b[2]), int(b[3]), int(b[4]), int(b[5]), int(b[6]),
 		(int(b[7])<<16|int(b[8])<<8|int(b[9]))*1000, time.UTC)
@@ -59,6 +63,9 @@ func viewTime(name string, args []*node) any {
 	}
 	if t.Nanosecond() != 0 {
 		class.layout += ".000000"
+	}
+	if folded && name == classDatetime && strings.HasPrefix(zone, "[") {
+		zone += foldTag
 	}
 	return t.Format(class.layout) + zone
 }
@@ -110,7 +117,12 @@ func timeLike(name string, oldArgs []*node, text string) *node {
 	if err != nil || name != classTime && t.Year() == 0 || fractionDigits(text) > microDigits || name == classDate && suffix != "" {
 		return nil
 	}
-	state := bytesNode(string(packTime(t)[class.from:class.to]))
+	packed := packTime(t)
+	if name == classDatetime && strings.HasSuffix(suffix, "]"+foldTag) {
+		suffix = strings.TrimSuffix(suffix, foldTag)
+		packed[2] |= foldBit
+	}
+	state := bytesNode(string(packed[class.from:class.to]))
 	if oldSuffix, _ := viewZone(oldArgs[1:]); suffix == oldSuffix {
 		return call(name, append([]*node{state}, oldArgs[1:]...)...)
 	}

@@ -77,6 +77,11 @@ func TestPickleAgainstPython(t *testing.T) {
 			`{"t": (1, 2, 3), "s": {1, 3}, "f": frozenset([1, 3]), "o": OrderedDict(z=1, a=2), "b": "aé".encode(), "y": bytearray("aé".encode())}`},
 		{`[(1, "a"), (2, "b"), [3, "c"]]`, `reverse | .[:2] | map(.[0] *= 2)`, `[[6, "c"], (4, "b")]`},
 		{`[{"z": 1, "a": "x"}, {"a": "x", "z": 2}]`, `reverse | map(.n = 0)`, `[{"a": "x", "z": 2, "n": 0}, {"z": 1, "a": "x", "n": 0}]`},
+		{`{"old": {1: 1, b"k": 2}, "more": {(2, 3): 0}}`, `{new: (.old | map_values(. + 1)), both: ({a: 0} + .more + {"1": 0})}`,
+			`{"both": {(2, 3): 0, "1": 0, "a": 0}, "new": {1: 2, b"k": 3}}`},
+		{`[{"1": 0}, {1: 1}]`, `.[1:] | map(map_values(. + 1))`, `[{1: 2}]`},
+		{`[5, 5.0, 10, 2]`, `[pow(.[0, 1]; 2), pow(.[2]; 18), pow(.[3]; -1)]`, `[25, 25.0, 10**18, 0.5]`},
+		{`[Decimal("1")] * 3`, `["1.1e-9", "-2E+3", "1e"]`, `[Decimal("1.1e-9"), Decimal("-2E+3"), "1e"]`},
 		{`{7: "a"}`, `.["8"] = "b"`, `{7: "a", 8: "b"}`},
 		{`[1.5, 1.5, 0]`, `[.[0] * 2, (.[1] | round), -1, 256, -2147483649, 2147483648, pow(2; 70), -pow(2; 71)]`, `[3.0, 2, -1, 256, -2147483649, 2147483648, 2**70, -2**71]`},
 		{`[datetime(2024, 3, 10, tzinfo=timezone.utc), datetime(2024, 3, 10, 1, 2, 3, 4, ZoneInfo("Asia/Tokyo")), date(2024, 3, 10), datetime(2024, 1, 1), date(2024, 1, 1)]`,
@@ -90,7 +95,13 @@ func TestPickleAgainstPython(t *testing.T) {
 
 // Older protocols do not hold a time's fold.
 func TestRepeatedHoursAgainstPython(t *testing.T) {
-	throughPython(t, "pickle", "", pickleDumps[2:], "pickle.loads", []languageCase{untouched(`[datetime(2024, 10, 27, 2, fold=1), time(2, fold=1)]`)})
+	const secondTime = `datetime(2024, 10, 27, 2, fold=1, tzinfo=ZoneInfo("Europe/Paris"))`
+	throughPython(t, "pickle", "", pickleDumps[2:], "pickle.loads", []languageCase{
+		untouched(`[datetime(2024, 10, 27, 2, fold=1), time(2, fold=1)]`),
+		{secondTime, `sub("T02:00"; "T02:30")`, secondTime + `.replace(minute=30)`},
+		{secondTime, `rtrimstr("[_fold=1]")`, secondTime + `.replace(fold=0)`},
+	})
+	throughPython(t, "pickle", "json", pickleDumps[2:], "json.loads", []languageCase{{secondTime, `.`, `"2024-10-27T02:00:00[Europe/Paris][_fold=1]"`}})
 }
 
 func TestSharedPythonObjectsStayShared(t *testing.T) {

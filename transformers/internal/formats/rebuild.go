@@ -141,7 +141,11 @@ func (d *Document) rebuildMapping(object map[string]any, model *node, depth int)
 	if _, marked := object[model.kind.marker()]; model.kind.marker() != "" && !marked {
 		rebuilt.kind = kindMap
 	}
+	typed := d.typedKeysIn(object)
 	add := func(key, place *node) error {
+		if own := typed[key.name]; own != nil && rebuilt.kind != kindObject {
+			key = own
+		}
 		item, err := d.rebuild(object[key.name], place, depth+1)
 		rebuilt.put(key, item)
 		return err
@@ -152,6 +156,8 @@ func (d *Document) rebuildMapping(object map[string]any, model *node, depth int)
 		}
 		if rebuilt.kind != model.kind {
 			key = textNode(key.name) // an array's keys are not private
+		} else if model.kind == kindObject {
+			key = propertyOf(object[classMember], key, model)
 		}
 		if err := add(key, model.items[i]); err != nil {
 			return nil, err
@@ -168,6 +174,20 @@ func (d *Document) rebuildMapping(object map[string]any, model *node, depth int)
 		}
 	}
 	return rebuilt, nil
+}
+
+// typedKeysIn returns, by name, the keys of an object that were no strings where they came from.
+func (d *Document) typedKeysIn(object map[string]any) map[string]*node {
+	if len(d.typedKeys) == 0 {
+		return nil
+	}
+	typed := map[string]*node{}
+	for name := range object {
+		if key := d.typedKey(name); key != nil {
+			typed[name] = key
+		}
+	}
+	return typed
 }
 
 // keysLike makes new keys integers or bytes, if all of the old ones are.

@@ -5,6 +5,7 @@ import (
 	"math/big"
 	"reflect"
 	"strconv"
+	"strings"
 	"unsafe"
 
 	"kvolve/transformers/internal/fault"
@@ -91,6 +92,9 @@ func (d *Document) viewMapping(n *node, depth int) (map[string]any, error) {
 		if err := d.nameKey(key, depth+1); err != nil {
 			return nil, err
 		}
+		if n.kind != kindObject {
+			d.followKey(key)
+		}
 		if _, taken := object[key.name]; taken {
 			return nil, fault.WithDetail("two keys of a map would merge into one", strconv.Quote(key.name))
 		}
@@ -102,8 +106,28 @@ func (d *Document) viewMapping(n *node, depth int) (map[string]any, error) {
 	return object, nil
 }
 
+// followKey gives the name of a key that is no string bytes of its own. gojq does not copy
+// a name, so the key is found again in whatever object the program puts it.
+func (d *Document) followKey(key *node) {
+	if key.kind != kindString && key.name != "" && d.typedKey(key.name) == nil {
+		key.name = strings.Clone(key.name)
+		d.typedKeys[unsafe.StringData(key.name)] = key
+	}
+}
+
+// typedKey returns the key that followKey gave this very name, or nil.
+func (d *Document) typedKey(name string) *node {
+	if key := d.typedKeys[unsafe.StringData(name)]; key != nil && len(key.name) == len(name) {
+		return key
+	}
+	return nil
+}
+
 // nameKey names a key that is no string by its JSON text.
 func (d *Document) nameKey(key *node, depth int) error {
+	if d.typedKey(key.name) != nil { // shared with a map that was viewed before
+		return nil
+	}
 	if key.kind == kindString || key.kind == kindBytes {
 		key.name = key.text()
 		return nil

@@ -38,6 +38,12 @@ var _ = Describe("A reshape", func() {
 		Expect(n.Status("user:")["history"]).To(ContainSubstring("mixed:1"))
 	})
 
+	It("may merge two shapes, but not in a window, where old clients would overwrite each other", func() {
+		const updates = `updates: [{prefix: "k:", from: 0, to: 1, reshape: [{old: "a:<x>", new: "c:<x>"}, {old: "b:<y>", new: "c:<y>"}]}]`
+		Expect(n.Update("{rolling: true, " + updates + "}")).To(failWith("ERR", `"a:<x>" and "b:<x>" one name`))
+		n.Install("{" + updates + "}")
+	})
+
 	It("leaves Amico's scoped keys in place through a rollback and another install", func() {
 		spec := example("amico-reshape/001-scopes.yaml")
 		n.Must("zadd", "amico:blocked:1", "1", "3")

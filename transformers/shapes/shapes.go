@@ -153,6 +153,18 @@ func (r Reshape) Sources(name string) (sources []string) {
 	return sources
 }
 
+// Merged returns names that different shapes turn into one, or nil. It tries each shape's
+// own text as a name, so it finds the merges that do not depend on what the parts hold.
+func (r Reshape) Merged() []string {
+	for _, shape := range r {
+		merged := r.Apply(shape.Old)
+		if sources := slices.DeleteFunc(r.Sources(merged), func(source string) bool { return source == merged }); len(sources) > 1 {
+			return sources
+		}
+	}
+	return nil
+}
+
 // Equal compares two lists as they are spelled.
 func (r Reshape) Equal(other Reshape) bool {
 	return slices.EqualFunc(r, other, func(a, b Shape) bool { return a.Old == b.Old && a.New == b.New })

@@ -3,6 +3,7 @@ package specfile
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"strings"
 
 	"kvolve/transformers/internal/each"
@@ -55,7 +56,10 @@ func parseText(text string) (*Spec, error) {
 
 func checkRolling(updates []Update) error {
 	for _, update := range updates {
-		switch {
+		switch merged := update.Reshape.Merged(); {
+		case merged != nil:
+			return &Error{Line: update.Line, Msg: fmt.Sprintf("the spec is rolling, but its shapes give %s and %s one name", values.Spell(merged[0]), values.Spell(merged[1])),
+				Hint: "an old client's write to one would overwrite the other, so give each a new name of its own"}
 		case update.Compatible:
 			return &Error{Line: update.Line, Msg: "an update of a rolling spec cannot be compatible", Hint: "both keep old clients working, so remove one of the two"}
 		case len(update.Up) > 0 && update.Down == nil:

@@ -57,6 +57,15 @@ var cases = []migrationCase{{
 	spec: "orders-json/001-discount.yaml", oldClient: "order:",
 	data: "set order:1 " + oldOrder, check: replies("get order:1", newOrder),
 }, {
+	spec: "orders-rolling/001-discount.yaml", oldClient: "order:",
+	data: "set order:1 " + oldOrder, check: replies("get order:1", newOrder),
+}, {
+	spec: "sidekiq-rolling/001-drop-namespace.yaml", oldClient: "town:",
+	data: "rpush town:queue:mail job", check: replies("lindex queue:mail 0; keys town:*", "job", "[]"),
+}, {
+	spec: "amico-reshape/001-scopes.yaml", oldClient: "amico:",
+	data: "zadd amico:followers:42 1 7", check: replies("zrange amico:followers:default:42 0 -1; exists amico:followers:42", "[7]", "0"),
+}, {
 	spec: "amico/001-scopes.yaml", oldClient: "amico:followers:",
 	data: "zadd amico:followers:42 1 7; zadd amico:followers:default:42 2 8; zadd amico:following:7 1 42; zadd amico:blocked:1 1 2; " +
 		"zadd amico:reciprocated:1 1 2; zadd amico:pending:1 1 2",
@@ -103,6 +112,7 @@ func (m migrationCase) install(n *rig.Node, options ...string) {
 		options = append(options, m.options()...)
 	}
 	n.Install(example(m.spec), options...)
+	n.Must("kvolve.complete", m.oldClient, "force")
 }
 
 func (m migrationCase) run(sweepFirst bool) {

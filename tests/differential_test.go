@@ -85,8 +85,8 @@ var _ = Describe("A lazily migrated server against an eagerly migrated one", fun
 		Expect(slices.DeleteFunc(withKeys, func(name string) bool { return covered[name] || excused[name] != "" })).To(BeEmpty())
 	})
 
-	DescribeTable("answers alike when any command is the first to touch its keys", func(protocol int, stages ...[]change) {
-		t := startTwins(1, protocol, true, rig.Lazy)
+	DescribeTable("answers alike when any command is the first to touch its keys", func(protocol int, config string, stages ...[]change) {
+		t := startTwins(1, protocol, true, rig.Lazy, config)
 		for _, template := range templates {
 			t.run("flushall; select 0")
 			Eventually(t.lazy.Do).WithArguments("kvolve.reset").Should(Equal("OK"))
@@ -103,27 +103,28 @@ var _ = Describe("A lazily migrated server against an eagerly migrated one", fun
 			t.lazy.Install(update("unused:", 0, 1, ""))
 		}
 	},
-		Entry("after a rename", 2, []change{{"a:", "b:", 0, 1, steps{}}}),
-		Entry("after a reshape", 3, []change{{"a:", "a:", 0, 1, nested(steps{})}}),
-		Entry("after a change of values", 3, []change{{"a:", "a:", 0, 1, appending("1")}}),
-		Entry("after both, and then a change of types", 3, []change{{"a:", "a:x:", 0, 1, appending("1")}}, []change{{"a:x:", "", 1, 2, retyping}}),
+		Entry("after a rename", 2, "", []change{{"a:", "b:", 0, 1, steps{}}}),
+		Entry("after a reshape", 3, "", []change{{"a:", "a:", 0, 1, nested(steps{})}}),
+		Entry("after a change of values", 3, "", []change{{"a:", "a:", 0, 1, appending("1")}}),
+		Entry("after both, and then a change of types", 3, "", []change{{"a:", "a:x:", 0, 1, appending("1")}}, []change{{"a:x:", "", 1, 2, retyping}}),
+		Entry("where every value counts as large", 2, rig.AllLarge, []change{{"a:", "b:", 0, 1, appending("1")}}),
 	)
 
 	for seed := range uint64(seedsToRun) {
-		protocol := 2 + int(seed%2)
+		protocol, size := 2+int(seed%2), []string{"", rig.AllLarge}[(seed+1)/2%2]
 
 		It(fmt.Sprintf("answers random commands alike with no sweep (seed %d)", seed), func() {
-			t := startTwins(seed, protocol, false, rig.Lazy)
+			t := startTwins(seed, protocol, false, rig.Lazy, size)
 			t.runChain(func() { t.lazy.Must("debug", "reload") })
 		})
 
 		It(fmt.Sprintf("answers alike with the sweep running (seed %d)", seed), func() {
-			t := startTwins(1000+seed, protocol, false, "kvolve.sweep-percent 1")
+			t := startTwins(1000+seed, protocol, false, "kvolve.sweep-percent 1", size)
 			t.runChain(func() {})
 		})
 
 		It(fmt.Sprintf("answers alike on a replica, and from its AOF (seed %d)", seed), func() {
-			t := startTwins(2000+seed, protocol, true, fmt.Sprint("kvolve.sweep-percent ", seed/2%2), "appendonly yes")
+			t := startTwins(2000+seed, protocol, true, fmt.Sprint("kvolve.sweep-percent ", seed/2%2), "appendonly yes", size)
 			t.runChain(func() {
 				if t.IntN(2) == 0 {
 					t.lazy.Must("debug", "loadaof")

@@ -57,7 +57,7 @@ func startTwins(seed uint64, protocol int, withReplica bool, config ...string) *
 	t.lazyInspector, t.eagerInspector = t.lazy.ConnectWith(resp2), t.eager.ConnectWith(resp2)
 	nodes := []*rig.Node{t.lazy, t.eager}
 	if withReplica {
-		t.replica = t.lazy.Replica(quickTicks)
+		t.replica = t.lazy.Replica(quickTicks, "kvolve.large-value-bytes "+t.lazy.Setting("kvolve.large-value-bytes"))
 		t.replicaClient = t.replica.ConnectWith(options)
 		nodes = append(nodes, t.replica)
 	}

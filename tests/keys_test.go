@@ -81,7 +81,7 @@ var _ = Describe("Migrating a key", func() {
 	It("never enters Go for a command that meets no stale key", func() {
 		send(n.Conn, "set a:1 x; set a:2 x")
 		n.Install(exclaimAToB)
-		send(n.Conn, "get b:1; config resetstat; get b:1; set b:1 y; get b:7; set b:8 y; del b:8; lpush other x; eval return(1) 1 b:2")
+		send(n.Conn, "get b:1; config resetstat; get b:1; set b:1 y; get b:7; set b:8 y; del b:8; lpush other x; eval return(1) 1 b:1 b:2")
 		Expect(n.Do("info", "commandstats")).NotTo(ContainSubstring("kvolve"))
 	})
 

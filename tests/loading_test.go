@@ -87,7 +87,7 @@ var _ = Describe("Loading the module", func() {
 	It("has its settings", func() {
 		n := rig.Start()
 		Expect(n.Do("config", "get", "kvolve.*")).To(Equal(
-			"{kvolve.enable-plugins:no kvolve.max-value-bytes:268435456 kvolve.sweep-percent:10 kvolve.transform-timeout-ms:5000}"))
+			"{kvolve.enable-plugins:no kvolve.large-value-bytes:65536 kvolve.max-value-bytes:268435456 kvolve.sweep-percent:10 kvolve.transform-timeout-ms:5000}"))
 		Expect(send(n.Conn, "config set kvolve.enable-plugins yes; config set kvolve.sweep-percent 101; config set kvolve.transform-timeout-ms 0")).
 			To(HaveEach(failWith("ERR")))
 		send(n.Conn, "config set kvolve.max-value-bytes 1mb; config rewrite")

@@ -124,15 +124,16 @@ func (w *Waiters) ServeBlocked(ctx cgo.Context, list []Client) {
 		return
 	}
 	names, knownSince := w.recentlyBlockedOn()
-	var failed bool
-	// A command that is sent again can wait for a large key, or use its ends.
-	large := w.engine.Patiently(func() {
-		w.eachName(ctx, names, func(k *engine.Keyspace, name string) { failed = k.Resolve(name) != nil || failed })
-	}) != nil
+	var failed, largeHeir bool
+	w.eachName(ctx, names, func(k *engine.Keyspace, name string) {
+		// A command that is sent again can wait for a large key, or use its ends.
+		wait := w.engine.Patiently(func() { failed = k.Resolve(name) != nil || failed })
+		largeHeir = largeHeir || wait != nil && !k.Stores(name)
+	})
 	for _, c := range list {
 		unknown := c.mayPredate(knownSince)
 		pushes := c.Command == "blmove" || c.Command == "brpoplpush"
-		if c.waitsForKey() && (large || pushes && (failed || unknown) || unknown && w.engine.Settings().SweepPercent == 0) {
+		if c.waitsForKey() && (largeHeir || pushes && (failed || unknown) || unknown && w.engine.Settings().SweepPercent == 0) {
 			c.unblock(ctx)
 		}
 	}

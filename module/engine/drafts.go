@@ -133,4 +133,5 @@ func (e *Engine) replaceNotes(drafts []snapshot.Draft, queues []snapshot.Queue, 
 		queue.DB = place(queue.DB)
 		e.noteQueue(queue)
 	}
+	e.keepQueuesStale()
 }

@@ -95,6 +95,7 @@ func (e *Engine) adopt(kind record.Kind, next *catalog.Catalog) (encoded []byte)
 	for _, alias := range next.Aliases {
 		cgo.AddAlias(alias.New, alias.Old, alias.Epoch, alias.Reshaped())
 	}
+	e.keepQueuesStale()
 	return encoded
 }
 

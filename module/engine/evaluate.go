@@ -47,6 +47,8 @@ func (k *Keyspace) prepare(key *staleKey) bool {
 		key.fail(err)
 	} else if !fits {
 		k.await(key)
+	} else if key.before.Size() > k.engine.settings.MaxValueBytes {
+		k.failTooLarge(key)
 	}
 	return fits && key.failure == nil && !key.job.Dropped
 }

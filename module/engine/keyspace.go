@@ -103,8 +103,8 @@ func (k *Keyspace) stored(name string) (stale *staleKey, exists bool) {
 	}
 	// A task may keep the name for longer than the server does.
 	name = strings.Clone(name)
-	if path := k.engine.catalog.Path(name, info.Tag); path.Stale && !k.IsDraft(name) {
-		return &staleKey{name: name, info: info, path: path, runs: k.runsOf(name, info)}, true
+	if path, runs := k.engine.catalog.Path(name, info.Tag), k.runsOf(name, info); (path.Stale || runs != nil) && !k.IsDraft(name) {
+		return &staleKey{name: name, info: info, path: path, runs: runs}, true
 	}
 	return nil, true
 }

@@ -53,6 +53,15 @@ func (e *Engine) forgetQueues(in func(db int) bool) {
 	}
 }
 
+// keepQueuesStale tells the filter and the sweep of each queue. After a rollback no rule may match its name, though one does its newer runs.
+func (e *Engine) keepQueuesStale() {
+	for at := range e.queues {
+		if e.catalog.Pending() {
+			cgo.AddPrefix(at.Name, e.catalog.Epoch())
+		}
+	}
+}
+
 // runsOf returns nil unless the key is a queue. One that was deleted and made anew has a later tag.
 func (k *Keyspace) runsOf(name string, info cgo.KeyInfo) (runs []run) {
 	if queue, known := k.engine.queues[k.at(name)]; known && queue.Tag == info.Tag {

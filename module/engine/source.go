@@ -43,7 +43,7 @@ func (s *source) done() int { return s.intact.to - s.intact.from }
 func (s *source) repeatedSome(key *staleKey) bool { return s.cursor != nil && s.done() > s.total }
 
 func (e *Engine) smallBound() cgo.Bound {
-	return cgo.Bound{Bytes: min(e.settings.LargeValueBytes, e.settings.MaxValueBytes), PerElement: values.ElementWeight}
+	return cgo.Bound{Bytes: e.settings.LargeValueBytes, PerElement: values.ElementWeight}
 }
 
 func (e *Engine) pieceBound(kind values.Kind) cgo.Bound {

@@ -5,6 +5,7 @@ package rig
 import (
 	"context"
 	"fmt"
+	"net"
 	"os"
 	"strconv"
 	"strings"
@@ -21,10 +22,12 @@ import (
 
 // Lines of redis.conf that many specs need.
 const (
-	Lazy    = "kvolve.sweep-percent 0"
-	Eager   = "kvolve.sweep-percent 100"
-	Plugins = "kvolve.enable-plugins yes"
-	AOF     = "appendonly yes\nappendfsync always"
+	Lazy  = "kvolve.sweep-percent 0"
+	Eager = "kvolve.sweep-percent 100"
+	// AllLarge has every key but the tiniest migrated in the background, one element at a time.
+	AllLarge = "kvolve.large-value-bytes 1"
+	Plugins  = "kvolve.enable-plugins yes"
+	AOF      = "appendonly yes\nappendfsync always"
 )
 
 type silent struct{}
@@ -130,6 +133,14 @@ func (n *Node) ConnectWith(options redis.Options) Conn {
 	return Conn{n.Client(options).Conn()}
 }
 
+// Dial opens a bare socket.
+func (n *Node) Dial() net.Conn {
+	GinkgoHelper()
+	socket, err := new(net.Dialer).DialContext(context.Background(), "tcp", n.Addr())
+	Expect(err).NotTo(HaveOccurred())
+	return socket
+}
+
 // Client returns a go-redis client with a pool, which lasts as long as the spec.
 func (n *Node) Client(options redis.Options) *redis.Client {
 	options.Addr, options.DisableIdentity, options.ReadTimeout = n.Addr(), true, time.Minute
@@ -184,6 +195,11 @@ func (c Conn) Status(prefix string) map[string]string {
 func (c Conn) Fill(prefix string, count int, value string) {
 	GinkgoHelper()
 	c.Must("eval", `for i = 0, ARGV[2] - 1 do redis.call('set', ARGV[1] .. i, ARGV[3]) end`, "0", prefix, strconv.Itoa(count), value)
+}
+
+// Setting returns one of CONFIG GET. It needs RESP3.
+func (c Conn) Setting(name string) string {
+	return strings.TrimSuffix(strings.TrimPrefix(c.Do("config", "get", name), "{"+name+":"), "}")
 }
 
 // Has reports whether the server has a command.

@@ -320,7 +320,7 @@ var _ = Describe("A slow script in a window", func() {
 	})
 
 	It("is left alone in a transaction", func() {
-		const slow = "local t = redis.call('time')[1] while redis.call('time')[1] - t < 2 do end return redis.call('incr', 'a:n')"
+		const slow = "for i = 1, 3e7 do end return redis.call('incr', 'a:n')"
 		Expect(n.Pipeline(words("multi"), []string{"eval", slow, "0"}, words("exec"), words("get b:n"))).To(Equal(words("OK QUEUED [1] 1")))
 		Expect(n.Setting("busy-reply-threshold")).To(Equal("10"))
 	})

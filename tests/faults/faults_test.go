@@ -122,7 +122,7 @@ func (w *world) newClient(seed uint64, id int) *client {
 var _ = It("Every key goes through every update once, and no acknowledged write is lost", func() {
 	seed, count := uint64(rig.Setting("KVOLVE_FAULT_SEED", 1)), rig.Setting("KVOLVE_FAULTS", len(faults))
 	// With appendfsync no, kill -9 loses nothing, and the disk is spared.
-	b := &breaker{&world{}, rand.New(rand.NewPCG(seed, 0)), rig.StartCluster(3, true, "appendonly yes", "appendfsync no", "kvolve.sweep-percent 1")}
+	b := &breaker{&world{}, rand.New(rand.NewPCG(seed, 0)), rig.StartCluster(3, true, "appendonly yes", "appendfsync no", "kvolve.sweep-percent 1", largeValues)}
 	for _, n := range b.Nodes() {
 		b.nodes = append(b.nodes, n.Addr())
 	}
@@ -130,7 +130,8 @@ var _ = It("Every key goes through every update once, and no acknowledged write 
 	for i := range coldKeys {
 		clients[0].do(false, "set", prefixAt(0)+coldKey(i), firstToken)
 	}
-	releases := b.newReleases(seed)
+	releases, worker := b.newReleases(seed), b.connect(seed, 20)
+	worker.fillQueues()
 	for _, n := range b.Primaries {
 		n.Install(windowSpec)
 	}
@@ -142,7 +143,7 @@ var _ = It("Every key goes through every update once, and no acknowledged write 
 		group.Wait()
 	}
 	defer stop()
-	for _, step := range []func(){clients[0].step, clients[1].step, clients[2].step, releases.step} {
+	for _, step := range []func(){clients[0].step, clients[1].step, clients[2].step, releases.step, worker.rotateQueue} {
 		group.Go(func() {
 			defer GinkgoRecover()
 			for pace := time.NewTicker(2 * time.Millisecond); !b.stopped.Load(); <-pace.C {
@@ -177,6 +178,7 @@ var _ = It("Every key goes through every update once, and no acknowledged write 
 		n.Must("kvolve.complete", "new:", "force")
 		b.Replicas[i].CatchUp(n)
 		Expect(b.Replicas[i].Do("debug", "digest")).To(Equal(n.Do("debug", "digest")))
+		Expect(n.Do("keys", "*kvolve-*")).To(Equal("[]"))
 	}
 	for _, c := range clients {
 		for i, h := range c.histories {
@@ -185,6 +187,9 @@ var _ = It("Every key goes through every update once, and no acknowledged write 
 	}
 	for i := range windowKeys {
 		Eventually(releases.verify).WithArguments(i, releases.new).Should(BeTrue())
+	}
+	for i := range queues {
+		Eventually(worker.verifyQueue).WithArguments(i).Should(BeTrue())
 	}
 	for i := range coldKeys {
 		Eventually(clients[0].verify).WithArguments(coldKey(i), false, untouched).Should(BeTrue())

@@ -59,7 +59,8 @@ func spec(version int) string {
 	if prefixAt(version) != prefixAt(version-1) {
 		rename = fmt.Sprintf("rename: %q, ", prefixAt(version))
 	}
-	return fmt.Sprintf(`updates: [{prefix: %q, from: %d, to: %d, %sup: [{type: string, jq: '. + ",u%[3]d"'}, {type: list, jq: '. + ["u%[3]d"]'}]}]`,
+	return fmt.Sprintf(`updates: [{prefix: %q, from: %d, to: %d, %sup: [{type: string, jq: '. + ",u%[3]d"'}, {match: "*client*", type: list, jq: '. + ["u%[3]d"]'},
+  {match: "*queue", json: '.history += ",u%[3]d"'}]}]`,
 		prefixAt(version-1), version-1, version, rename)
 }
 

@@ -36,7 +36,7 @@ enum {
     KV_CTX_REPLICATED = 1 << 12, KV_CTX_LOADING = 1 << 13, KV_CTX_DENY_BLOCKING = 1 << 21
 };
 enum { KV_NOTIFY_CHANGES = 0x27fc };
-enum { KV_NOTIFY_GENERIC = 1 << 2, KV_NOTIFY_EXPIRED = 1 << 8, KV_NOTIFY_EVICTED = 1 << 9, KV_NOTIFY_NEW = 1 << 14 };
+enum { KV_NOTIFY_GENERIC = 1 << 2, KV_NOTIFY_EXPIRED = 1 << 8, KV_NOTIFY_EVICTED = 1 << 9, KV_NOTIFY_STREAM = 1 << 10, KV_NOTIFY_NEW = 1 << 14 };
 enum { KV_KEY_RO = 1 << 0, KV_KEY_ACCESS = 1 << 4, KV_KEY_UPDATE = 1 << 5, KV_KEY_ROUTE_ONLY = 1 << 8 };
 
 typedef struct { uint64_t id, dataver; } KvEvent;
@@ -139,6 +139,7 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(int, SetLRU, (KvKey *k, long long idle), (k, idle)) \
     F(int, GetLFU, (KvKey *k, long long *uses), (k, uses)) \
     F(int, SetLFU, (KvKey *k, long long uses), (k, uses)) \
+    F(void, SignalKeyAsReady, (KvCtx *c, KvString *name), (c, name)) \
     F(int, SignalModifiedKey, (KvCtx *c, KvString *name), (c, name)) \
     F(int, NotifyKeyspaceEvent, (KvCtx *c, int type, const char *event, KvString *name), (c, type, event, name)) \
     P(RegisterClusterMessageReceiver, (KvCtx *c, uint8_t type, KvMessageFn fn), (c, type, fn)) \

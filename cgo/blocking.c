@@ -18,8 +18,9 @@ static void on_free(KvCtx *ctx, void *handle) {
     goWaitEnded((uintptr_t)handle);
 }
 
-void kv_block_on_keys(KvCtx *ctx, KvBytes keys, int count, long long ms, uintptr_t handle) {
+KvBlocked *kv_block_on_keys(KvCtx *ctx, KvBytes keys, int count, long long ms, uintptr_t handle) {
     KvString **names = kv_unpack(keys, count);
-    RM_BlockClientOnKeys(ctx, on_ready, on_timeout, on_free, ms, names, count, (void *)handle);
+    KvBlocked *blocked = RM_BlockClientOnKeys(ctx, on_ready, on_timeout, on_free, ms, names, count, (void *)handle);
     kv_release(names, count);
+    return blocked;
 }

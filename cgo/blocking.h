@@ -6,7 +6,7 @@
 
 #pragma GCC visibility push(hidden)
 /* The keys are packed as in list.h. Go gets the handle back, and frees it when told. */
-void kv_block_on_keys(KvCtx *ctx, KvBytes keys, int count, long long ms, uintptr_t handle);
+KvBlocked *kv_block_on_keys(KvCtx *ctx, KvBytes keys, int count, long long ms, uintptr_t handle);
 #pragma GCC visibility pop
 
 #endif

@@ -173,9 +173,10 @@ int kv_windows_stand_in(KvCtx *ctx, KvString **argv, int argc) {
 }
 
 static int on_change(KvCtx *ctx, int type, const char *event, KvString *key) {
-    (void)type, (void)event;
+    (void)event;
     for (int i = 0; i < kv_windows.count && !kv_host.in_child; i++) {
         if (!begins(kv_bytes(key), kv_windows.all[i].new)) continue;
+        if (type != KV_NOTIFY_STREAM) RM_SignalKeyAsReady(ctx, key);
         goKeyChanged(ctx, kv_bytes(key));
         break;
     }

@@ -99,5 +99,6 @@ func goKeyChanged(ctx *C.KvCtx, name C.KvBytes) {
 	}
 }
 
-// EchoChanges has each change of a key break a WATCH on its old name. It slows every write until the server restarts.
+// EchoChanges has each change of a key break a WATCH on its old name, invalidate that name, and wake
+// the clients that wait for the key. It slows every write until the server restarts.
 func EchoChanges() { C.kv_windows_echo() }

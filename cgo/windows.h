@@ -43,7 +43,7 @@ KvVerdict kv_windows_filter(KvFilterCtx *filter, const KvCommandInfo *command, i
 /* Returns 0 if the stand-in is left for Go. */
 int kv_windows_stand_in(KvCtx *ctx, KvString **argv, int argc);
 void kv_windows_note_new_use(KvBytes name);
-/* Has a change of a key signalled under its old name too, from now on. */
+/* Has a change of a key signalled under its old name too, and wake those that wait for it, from now on. */
 void kv_windows_echo(void);
 #pragma GCC visibility pop
 

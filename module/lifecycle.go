@@ -73,6 +73,10 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 		return
 	}
 	m.wake()
+	if kind != record.Settled {
+		// After the closing of old clients.
+		defer cgo.ReviewWaits()
+	}
 	switch {
 	case kind == record.Installed:
 		list := clients.List(ctx)

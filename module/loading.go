@@ -78,6 +78,7 @@ func (m *module) restore(from *snapshot.Snapshot) {
 func (m *module) loaded() {
 	m.engine.LoadPlugins()
 	m.reviewClients(cgo.Detached, clients.List(cgo.Detached))
+	cgo.ReviewWaits()
 	if cgo.Detached.Flags().Any(cgo.Primary) {
 		m.gate.TookOver()
 	}

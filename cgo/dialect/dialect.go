@@ -36,6 +36,8 @@ type Dialect struct {
 	NamesSender bool
 	// ResumesUnfiltered means that a postponed command does not pass the filter again.
 	ResumesUnfiltered bool
+	// ChecksWokenCommands means that ACLs judge a blocked command again when its key is ready.
+	ChecksWokenCommands bool
 	// DryRuns means that a module can have a command checked without running it.
 	DryRuns bool
 	// CallsMayBlock means that a command which a module runs may block its client.
@@ -90,6 +92,7 @@ func Of(info func(field string) string) Dialect {
 		Product: product, Version: text, Untested: untested(product, text, v),
 		NamesSender: since72, ResumesUnfiltered: since72, DryRuns: since72, CallsMayBlock: since72, CategorizesModules: since72,
 		OpensWithoutEffects: since72, SkipsEmptyAux: since72, RenameRemovesFirst: since72, NoTouchBreaksLookups: since72,
+		ChecksWokenCommands:  since72,
 		ServesModulesLast:    !since72,
 		FieldsExpire:         !valkey && v.atLeast(7, 4) || v.atLeast(9),
 		EventsSwitchDatabase: valkey && !v.atLeast(9, 1, 2),

@@ -90,7 +90,7 @@ func (c Client) waitsForKey() bool {
 	return c.waitsNatively() || c.blocked() && strings.HasPrefix(c.Command, "kvolve.run") && !strings.Contains(c.Command, "script")
 }
 
-// waitsNatively leaves out a stand-in, which looks at its keys afresh whenever it wakes.
+// waitsNatively leaves out a stand-in, which cgo.ReviewWaits sees to.
 func (c Client) waitsNatively() bool {
 	return c.blocked() && (strings.HasPrefix(c.Command, "b") || strings.HasPrefix(c.Command, "xread"))
 }

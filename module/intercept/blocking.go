@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"kvolve/cgo"
+	"kvolve/module/catalog"
 )
 
 // A command that a module runs cannot block: BRPOP answers a null at once. So the
@@ -27,10 +28,35 @@ func (x *Interceptor) waitIfEmpty(in invocation, reply cgo.Reply) cgo.Reply {
 	}
 	in.Args = args
 	x.fixStreamIDs(in)
-	// The name as it was sent is the key's again after a rollback.
-	translated, _ := in.inNewNames(in.Viewpoint)
-	keys := slices.Concat(translated.KeyNames(), in.KeyNames())
-	return cgo.WaitForKeys{Keys: keys, Timeout: timeout, Retry: func(call cgo.Call) cgo.Reply { return x.retry(in, call) }}
+	client := in.call.ClientID()
+	in.attendHiddenKeys()
+	return cgo.WaitForKeys{
+		DB: in.call.Selected, Keys: in.namesToWaitFor(in.Viewpoint), Timeout: timeout,
+		Retry:   func(call cgo.Call) cgo.Reply { return x.retry(in, call) },
+		KeysNow: func() []string { return in.namesToWaitFor(x.Gate.Viewpoint(client, in.user)) },
+	}
+}
+
+// namesToWaitFor includes the names as they were sent, which are the keys' again after a rollback.
+func (r request) namesToWaitFor(v catalog.Viewpoint) []string {
+	translated, _ := r.inNewNames(v)
+	return slices.Concat(translated.KeyNames(), r.KeyNames())
+}
+
+// attendHiddenKeys sees to a key that is there, and yet has nothing for the old view.
+// The server calls a key ready only when it is created, unless it is a stream.
+func (in invocation) attendHiddenKeys() {
+	sources := in.KeyNames()
+	if !in.RepliesWithKey {
+		// The other key of a move is its destination.
+		sources = sources[:1]
+	}
+	for _, name := range sources {
+		rule := in.RuleFor(name)
+		if rule != nil && len(rule.Down) > 0 && !in.RepliesByStream && in.call.DB(in.call.Selected).Info(rule.NewName(name)).Type != cgo.Missing {
+			cgo.EchoChanges()
+		}
+	}
 }
 
 // fixStreamIDs replaces $, which means the last entry as of now.
@@ -50,11 +76,23 @@ func (x *Interceptor) retry(in invocation, call cgo.Call) (reply cgo.Reply) {
 	}
 	in.call, in.visit = call, x.visitOf(call, in.user)
 	// Inside a command, all that this propagates is one transaction.
-	x.Engine.Work(in.Name, in.Args[in.Positions[0]], func(cgo.Context) { reply = x.answer(in) })
+	x.Engine.Work(in.Name, in.Args[in.Positions[0]], func(cgo.Context) { reply = x.answerWoken(in) })
+	return reply
+}
+
+// answerWoken returns nil if the command goes on waiting.
+func (x *Interceptor) answerWoken(in invocation) cgo.Reply {
+	if cgo.Server.ChecksWokenCommands {
+		if refusal := in.permission(true); refusal != nil {
+			return refusal
+		}
+	}
+	reply := x.answer(in)
 	refusal, _ := reply.(cgo.Error)
 	// A key of another type wakes nobody, but a move fails on its destination.
 	if cgo.IsNull(reply) || strings.HasPrefix(string(refusal), "WRONGTYPE") && (in.RepliesWithKey || in.RepliesByStream) {
 		cgo.Discard(reply)
+		in.attendHiddenKeys()
 		return nil
 	}
 	return reply

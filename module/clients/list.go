@@ -19,6 +19,7 @@ type Client struct {
 	// ArgBytes is the size of the command that is read but has not finished.
 	ArgBytes int
 
+	db    int
 	flags string
 	// queued counts the commands of an open transaction, and is -1 without one.
 	queued int
@@ -54,6 +55,8 @@ func parse(line string) (c Client) {
 			c.Command = value
 		case "user":
 			c.User = cgo.User(value)
+		case "db":
+			c.db, _ = strconv.Atoi(value)
 		case "flags":
 			c.flags = value
 		case "argv-mem":

@@ -31,10 +31,49 @@ func NewWaiters(e *engine.Engine, list []Client) *Waiters {
 // AfterInstall must be called inside the command that installed an update.
 func (w *Waiters) AfterInstall(ctx cgo.Context, list []Client) {
 	w.breakWatches(ctx)
-	if epochs := w.engine.Catalog().Epochs; epochs[len(epochs)-1].Open {
-		w.turnAway(ctx, list, epochs[len(epochs)-1])
+	epochs := w.engine.Catalog().Epochs
+	switch last := epochs[len(epochs)-1]; {
+	case last.Open:
+		breakRenamedWatches(ctx, list, last)
+		keepCachesValid(list, last)
+		w.turnAway(ctx, list, last)
+	case last.Undoes != 0:
+		breakRenamedWatches(ctx, list, epochs[last.Undoes-1])
 	}
 	w.ServeBlocked(ctx, list)
+}
+
+// breakRenamedWatches is for a window that opens or is rolled back. An old name then
+// comes to mean another key than the one that is watched, whether or not either exists.
+func breakRenamedWatches(ctx cgo.Context, list []Client, window *catalog.Epoch) {
+	databases := cgo.DirtyDatabases()
+	for _, c := range list {
+		databases = append(databases, c.db)
+	}
+	slices.Sort(databases)
+	databases = slices.Compact(databases)
+	for _, name := range cgo.RecentlyWatched() {
+		for _, rule := range window.Rules {
+			if !strings.HasPrefix(name, rule.Prefix) || rule.NewName(name) == name {
+				continue
+			}
+			watched := name
+			if !window.Open {
+				watched = rule.NewName(name)
+			}
+			for _, id := range databases {
+				ctx.DB(id).SignalModified(watched)
+			}
+		}
+	}
+}
+
+// keepCachesValid sees to the old names that clients have cached, which no write will use in the window.
+func keepCachesValid(list []Client, window *catalog.Epoch) {
+	renames := func(rule *catalog.Rule) bool { return rule.Target != rule.Prefix || len(rule.Reshape) > 0 }
+	if slices.ContainsFunc(window.Rules, renames) && slices.ContainsFunc(list, Client.Caches) {
+		cgo.EchoChanges()
+	}
 }
 
 // turnAway times out the commands that may be blocked on a window's old names. They

@@ -16,7 +16,8 @@ typedef struct {
     uint64_t sees_new;
     /* It sees the old side, and the new name may simply take the place of the old one. */
     uint64_t by_name;
-    int connection;
+    /* No ACL refuses it a command, which would have to be left unwrapped. */
+    int unrestricted;
 } KvSender;
 
 typedef struct {

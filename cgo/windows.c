@@ -117,7 +117,7 @@ static void wrap(KvFilterCtx *filter, const KvCommandInfo *command, KvString **a
 }
 
 static KvVerdict settle(KvFilterCtx *filter, const KvCommandInfo *command, int argc, const KvSender *sender) {
-    if (!is_simple(command, argc) || (kv_dialect.names_sender && (!sender || !sender->connection))) return KV_FOR_GO;
+    if (!is_simple(command, argc)) return KV_FOR_GO;
     KvString *args[MAX_ARGS], *renamed[MAX_ARGS];
     for (int i = 0; i < argc; i++) args[i] = RM_CommandFilterArgGet(filter, i);
     if (sender && rename_keys(command, args, argc, sender, renamed)) {
@@ -125,6 +125,7 @@ static KvVerdict settle(KvFilterCtx *filter, const KvCommandInfo *command, int a
             if (renamed[i]) RM_CommandFilterArgReplace(filter, i, renamed[i]);
         return KV_SETTLED;
     }
+    if (kv_dialect.names_sender && (!sender || !sender->unrestricted)) return KV_FOR_GO;
     if (kv_host.cluster || !kv_senders.container || kv_senders.container_generation != kv_senders.generation) return KV_FOR_GO;
     wrap(filter, command, args, argc);
     return KV_SETTLED;

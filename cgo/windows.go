@@ -31,12 +31,12 @@ func AddWindow(oldPrefix, newPrefix string, awaited bool) {
 // Sender is what the filter in C may rely on: see senders.h.
 type Sender struct {
 	SeesNew, ByName Windows
-	Connection      bool
+	Unrestricted    bool
 }
 
 // KnowSender lets C deal with some of a sender's commands by itself.
 func KnowSender(id uint64, s Sender) {
-	C.kv_senders_know(C.KvSender{id: C.uint64_t(id), sees_new: C.uint64_t(s.SeesNew), by_name: C.uint64_t(s.ByName), connection: flag(s.Connection)})
+	C.kv_senders_know(C.KvSender{id: C.uint64_t(id), sees_new: C.uint64_t(s.SeesNew), by_name: C.uint64_t(s.ByName), unrestricted: flag(s.Unrestricted)})
 }
 
 // SenderSlots is the number of senders that can be known at once. Two IDs with the same remainder take turns.

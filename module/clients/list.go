@@ -16,11 +16,11 @@ type Client struct {
 	ID                  uint64
 	Addr, Name, Command string
 	User                cgo.User
-	// ArgBytes is the size of the command that is read but has not finished.
-	ArgBytes int
 
-	db    int
-	flags string
+	// argBytes is the size of the command that is read but has not finished.
+	argBytes int
+	db       int
+	flags    string
 	// queued counts the commands of an open transaction, and is -1 without one.
 	queued int
 	idle   time.Duration
@@ -60,7 +60,7 @@ func parse(line string) (c Client) {
 		case "flags":
 			c.flags = value
 		case "argv-mem":
-			c.ArgBytes, _ = strconv.Atoi(value)
+			c.argBytes, _ = strconv.Atoi(value)
 		case "multi":
 			c.queued, _ = strconv.Atoi(value)
 		case "idle":
@@ -69,6 +69,15 @@ func parse(line string) (c Client) {
 		}
 	}
 	return c
+}
+
+// MayHaveSent is for a filter that is not told its sender. A client keeps its command while it is blocked, and until it resumes.
+func (c Client) MayHaveSent(args []string) bool {
+	size := 0
+	for _, arg := range args {
+		size += len(arg)
+	}
+	return c.argBytes == size && !strings.ContainsAny(c.flags, "bu")
 }
 
 // NoTouch reports whether the client is in CLIENT NO-TOUCH mode.
@@ -84,7 +93,7 @@ func (c Client) replicates() bool { return strings.ContainsAny(c.flags, "MS") }
 
 // resuming reports whether a postponed command is about to run, unfiltered.
 func (c Client) resuming() bool {
-	return cgo.Server.ResumesUnfiltered && strings.Contains(c.flags, "u") && c.ArgBytes > 0
+	return cgo.Server.ResumesUnfiltered && strings.Contains(c.flags, "u") && c.argBytes > 0
 }
 
 // waitsForKey leaves out a postponed client, which CLIENT UNBLOCK would crash on.
@@ -106,7 +115,7 @@ func (c Client) unblock(ctx cgo.Context) {
 // server could still run that, and as the default user. This is not done for
 // all, because each CLIENT KILL goes through every connection.
 func (c Client) close(ctx cgo.Context) {
-	if c.ID != ctx.ClientID() && (c.ArgBytes > 0 || strings.ContainsAny(c.flags, "bu")) {
+	if c.ID != ctx.ClientID() && (c.argBytes > 0 || strings.ContainsAny(c.flags, "bu")) {
 		ctx.Run(cgo.Local, "client", "kill", "id", strconv.FormatUint(c.ID, 10))
 	} else {
 		cgo.Close(c.ID)

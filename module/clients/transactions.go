@@ -89,7 +89,7 @@ func (t *Transactions) Filter(f *cgo.Filter) (rewritten []string) {
 	const exec = "exec"
 	sender := f.ClientID()
 	isDoomedSender := func(c Client) bool {
-		return !t.open[c.ID].IsZero() && (c.ID == sender || sender == 0 && c.ArgBytes == len(exec))
+		return !t.open[c.ID].IsZero() && (c.ID == sender || sender == 0 && c.MayHaveSent(f.Args))
 	}
 	if slices.ContainsFunc(t.stillOpen(), isDoomedSender) && strings.EqualFold(f.Args[0], exec) {
 		return []string{exec, "an update was installed"}

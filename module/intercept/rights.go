@@ -75,15 +75,30 @@ func mayBeDefaultUser(f *cgo.Filter) bool {
 	if allMayUseChecked() {
 		return true
 	}
-	size := 0
-	for _, arg := range f.Args {
-		size += len(arg)
-	}
-	return !slices.ContainsFunc(clients.List(cgo.Detached), func(c clients.Client) bool { return c.ArgBytes == size && c.User != cgo.DefaultUser })
+	return !slices.ContainsFunc(clients.List(cgo.Detached), func(c clients.Client) bool {
+		return c.MayHaveSent(f.Args) && c.User != cgo.DefaultUser && !mayUseChecked(c.User)
+	})
+}
+
+func mayUseChecked(user cgo.User) bool {
+	return !slices.ContainsFunc([]kind{reads, writes, grows, lists}, func(of kind) bool { return !user.MayRun(checkedContainer, of.name, "key", "ping") })
 }
 
 func allMayUseChecked() bool {
-	return !slices.ContainsFunc(cgo.Texts(cgo.Detached.Run(cgo.Local, "acl", "users")), func(user string) bool {
-		return slices.ContainsFunc([]kind{reads, writes, grows, lists}, func(of kind) bool { return !cgo.User(user).MayRun(checkedContainer, of.name, "key", "ping") })
-	})
+	return !slices.ContainsFunc(cgo.Texts(cgo.Detached.Run(cgo.Local, "acl", "users")), func(user string) bool { return !mayUseChecked(cgo.User(user)) })
+}
+
+// isSureToBeRefused reports whether the server's ACL check, which comes right after the filter, will stop the command.
+// Another module could put that check off by yielding, or have made a user with the name of a listed one.
+func isSureToBeRefused(f *cgo.Filter) bool {
+	if !cgo.Server.NamesSender || cgo.BesideOtherModules() {
+		return false
+	}
+	user := cgo.UserOf(f.ClientID())
+	for db := range cgo.DatabaseCount() {
+		if user.MayRunIn(db, f.Args...) {
+			return false
+		}
+	}
+	return user.Listed()
 }

@@ -48,7 +48,7 @@ func (x *Interceptor) sender(id uint64, user cgo.User) *sender {
 }
 
 func (x *Interceptor) tell(s *sender) {
-	cgo.KnowSender(s.client, cgo.Sender{SeesNew: x.seesNew(s.Viewpoint), ByName: s.byName, Connection: true})
+	cgo.KnowSender(s.client, cgo.Sender{SeesNew: x.seesNew(s.Viewpoint), ByName: s.byName, Unrestricted: s.allCommands})
 }
 
 func (x *Interceptor) seesNew(v catalog.Viewpoint) (bits cgo.Windows) {

@@ -88,10 +88,14 @@ func (r request) kind() kind {
 }
 
 // wrap returns the stand-in for a command. A connection's is routed by keys.
+// It returns nil for a command that the server will refuse, since only that refusal aborts a transaction.
 func wrap(f *cgo.Filter, r request, keys []string) []string {
 	of := r.kind()
 	if !f.FromConnection() {
 		return wrapCall(r, of)
+	}
+	if isSureToBeRefused(f) {
+		return nil
 	}
 	container := checkedContainer
 	if r.authenticates() || !mayBeDefaultUser(f) {

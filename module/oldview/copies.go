@@ -70,8 +70,10 @@ func (c *Command) runOnCopies() (reply cgo.Reply, err error) {
 // fill makes the copy. A read needs none of a key that down leaves as it is.
 func (c *Command) fill(p *copied, writes bool) error {
 	if writes && c.Overwrites() == cmdtable.Set {
-		p.scratch = p.view.Scratch(p.name)
-		return nil
+		var err error
+		// In a slot that is being moved away, the server runs no command on a missing key.
+		p.scratch, err = p.view.Put(p.name, engine.Content{Exists: cgo.InCluster(), Value: values.String("")})
+		return err
 	}
 	substitute, err := p.view.Prepared(p.name, c.Host.MayMigrate())
 	if err != nil {
@@ -171,7 +173,7 @@ func (p *copied) change(edits, overwritten bool) ([]string, error) {
 		result, err = p.goUp(after, edits)
 	case !after.Exists:
 		return nil, nil
-	case maps.Equal(after.FieldExpiry, p.before.FieldExpiry):
+	case maps.Equal(after.FieldExpiry, p.shownFieldExpiry()):
 		return p.changeExpiry(after), nil
 	default:
 		result.ExpireAt, result.FieldExpiry = after.ExpireAt, after.FieldExpiry
@@ -179,7 +181,45 @@ func (p *copied) change(edits, overwritten bool) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	if edits {
+		result.FieldExpiry = p.withUnseenFieldExpiry(result, after)
+	}
 	return p.replace(result)
+}
+
+func fieldsOf(content engine.Content) map[string]string {
+	hash, _ := content.Value.(values.Hash)
+	fields := make(map[string]string, len(hash))
+	for _, field := range hash {
+		fields[field.Name] = field.Value
+	}
+	return fields
+}
+
+func (p *copied) shownFieldExpiry() map[string]int64 {
+	if len(p.before.FieldExpiry) == 0 {
+		return nil
+	}
+	shown, expiry := fieldsOf(p.before), maps.Clone(p.before.FieldExpiry)
+	maps.DeleteFunc(expiry, func(field string, _ int64) bool { _, isShown := shown[field]; return !isShown })
+	return expiry
+}
+
+// withUnseenFieldExpiry adds the TTLs that the copy could not carry, since down hides or
+// renames their fields. A field whose value has changed was written, which ends its TTL.
+func (p *copied) withUnseenFieldExpiry(result, after engine.Content) map[string]int64 {
+	if len(p.stored.FieldExpiry) == 0 {
+		return result.FieldExpiry
+	}
+	expiry := map[string]int64{}
+	stored, kept, copied := fieldsOf(p.stored), fieldsOf(result), fieldsOf(after)
+	for field, at := range p.stored.FieldExpiry {
+		if _, seen := copied[field]; !seen && kept[field] == stored[field] {
+			expiry[field] = at
+		}
+	}
+	maps.Copy(expiry, result.FieldExpiry)
+	return expiry
 }
 
 func (p *copied) changeUnread(after engine.Content) ([]string, error) {

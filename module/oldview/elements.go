@@ -288,13 +288,14 @@ func (e *byElement) onField() (cgo.Reply, error) {
 	if cgo.Failure(found) != nil {
 		return found, nil
 	}
-	var before engine.Content
+	// In a slot that is being moved away, the server runs no command on a missing key.
+	before := engine.Content{Exists: true, Value: values.Hash{{Name: "not " + field}}}
 	if stored, exists := found.(cgo.Bulk); exists {
 		old, _, err := k.toOld(e.Kind, string(stored))
 		if err != nil {
 			return nil, err
 		}
-		before = engine.Content{Exists: true, Value: values.Hash{{Name: field, Value: old}}}
+		before.Value = values.Hash{{Name: field, Value: old}}
 	}
 	args := slices.Clone(e.Args)
 	var err error

@@ -112,12 +112,12 @@ type Use struct {
 	// Undeclared are the connections that have used the old version without declaring it.
 	Old, Undeclared, New []Client
 	// These are zero for never.
-	OldUsedAt, NewUsedAt time.Time
+	OldUsedAt, NewUsedAt, TookOverAt time.Time
 }
 
 // Use sorts the connections.
 func (g *Gate) Use(rule *catalog.Rule, list []Client) Use {
-	use := Use{OldUsedAt: g.uses[rule.ID].old, NewUsedAt: g.uses[rule.ID].new}
+	use := Use{OldUsedAt: g.uses[rule.ID].old, NewUsedAt: g.uses[rule.ID].new, TookOverAt: g.takenOver[rule.Epoch.Number]}
 	for _, c := range list {
 		v := g.visitors[c.ID]
 		used := v != nil && v.usedOld[rule.ID]
@@ -172,6 +172,6 @@ func (g *Gate) StillOld(epoch *catalog.Epoch, list []Client) error {
 // Undeclared lists the connections of applications that declare nothing at all.
 func (g *Gate) Undeclared(list []Client) []Client {
 	return slices.DeleteFunc(slices.Clone(list), func(c Client) bool {
-		return c.replicates() || c.Name == catalog.ToolName || len(g.Effective(c)) > 0
+		return c.replicates() || c.isSentinel() || c.Name == catalog.ToolName || len(g.Effective(c)) > 0
 	})
 }

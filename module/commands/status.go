@@ -100,7 +100,7 @@ func (r report) describeWindow(prefix string) cgo.Reply {
 	return fields{}.text("old_prefix", rule.Prefix).text("old_version", rule.From).number("old_connections", uint64(len(use.Old))).
 		number("undeclared_connections", uint64(len(use.Undeclared))).idle("old_idle_ms", use.OldUsedAt).
 		text("new_prefix", rule.Target).text("new_version", rule.To).number("new_connections", uint64(len(use.New))).
-		idle("new_idle_ms", use.NewUsedAt).reply()
+		idle("new_idle_ms", use.NewUsedAt).idle("took_over_ms", use.TookOverAt).reply()
 }
 
 func (r report) boundUsers(prefix string) cgo.Reply {

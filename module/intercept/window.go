@@ -124,6 +124,12 @@ func (x *Interceptor) filterWindow(f *cgo.Filter, r request, flags cgo.Flags) (a
 	v, user := x.viewpointOf(f, flags)
 	anyName := v.SeesAnyOld() || x.awaited != nil
 	translated, concerned := r.inNewNames(v)
+	for _, position := range r.Positions {
+		// C takes a sender that it does not know yet for an old one.
+		if name := r.Args[position]; cgo.Server.NamesSender && v.RuleFor(name) == nil {
+			cgo.NoteNewUse(name)
+		}
+	}
 	switch {
 	case r.Role == cgo.ScanRole:
 		return x.filterScan(f, r, anyName), true

@@ -14,6 +14,8 @@ type Window struct {
 	Old, New Side
 	// Undeclared counts the open connections that have used the old version without declaring it.
 	Undeclared int64
+	// TookOver is the time since the server became the primary or loaded its data, or nil if that was before the window.
+	TookOver *time.Duration
 }
 
 // Side is one of a window's two versions.
@@ -29,7 +31,7 @@ func windowOf(r record, history []Event) *Window {
 	if r == nil {
 		return nil
 	}
-	w := &Window{Old: sideOf(r, "old_"), New: sideOf(r, "new_"), Undeclared: r.number("undeclared_connections")}
+	w := &Window{Old: sideOf(r, "old_"), New: sideOf(r, "new_"), Undeclared: r.number("undeclared_connections"), TookOver: ageOf(r, "took_over_ms")}
 	for _, e := range history {
 		if e.Action == Install && w.isOf(e.Prefix, e.From, e.To) {
 			w.Epoch = e.Epoch
@@ -39,11 +41,14 @@ func windowOf(r record, history []Event) *Window {
 }
 
 func sideOf(r record, which string) Side {
-	side := Side{Prefix: r.text(which + "prefix"), Version: r.text(which + "version"), Connections: r.number(which + "connections")}
-	if ms, used := r[which+"idle_ms"].(int64); used {
-		side.Idle = new(time.Duration(ms) * time.Millisecond)
+	return Side{Prefix: r.text(which + "prefix"), Version: r.text(which + "version"), Connections: r.number(which + "connections"), Idle: ageOf(r, which+"idle_ms")}
+}
+
+func ageOf(r record, field string) *time.Duration {
+	if ms, happened := r[field].(int64); happened {
+		return new(time.Duration(ms) * time.Millisecond)
 	}
-	return side
+	return nil
 }
 
 func (w Window) isOf(prefix, from, to string) bool {

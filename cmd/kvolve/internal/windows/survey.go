@@ -91,16 +91,16 @@ func (s Survey) Use(window remote.Window) remote.Window {
 	return sum
 }
 
-// Obstacles says why a window's spec is not safe to complete. It needs no right to complete it.
+// Obstacles says why a window's spec is not safe to complete. It sends nothing, so it needs no right to complete it, and no pause holds it up.
 func (s Survey) Obstacles(window remote.Window) (obstacles []string) {
 	for _, shard := range s {
-		if shard.Status.Counterpart(window) == nil {
+		counterpart := shard.Status.Counterpart(window)
+		if counterpart == nil {
 			continue
 		}
 		own := shard.oldUse(window, shard.Node.Address)
-		if len(own) == 0 {
-			// The figures do not show that a primary has only just taken over.
-			own, _ = shard.refusal(window)
+		if since := counterpart.TookOver; since != nil && *since < catalog.QuietTime {
+			own = append(own, fmt.Sprintf("%s took over %v ago, and cannot know whether the old version was used before", shard.Node.Address, since.Round(time.Second)))
 		}
 		obstacles = slices.Concat(obstacles, own, shard.replicaObstacles(window))
 	}

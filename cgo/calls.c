@@ -84,9 +84,14 @@ int kv_set_categories(KvCommand *command, const char *categories) {
     return kv_api.SetCommandACLCategories ? RM_SetCommandACLCategories(command, categories) : KV_OK;
 }
 
-int kv_client_caches(uint64_t id) {
-    enum { TRACKING = 1 << 3 };
+enum { CLIENT_TRACKING = 1 << 3, CLIENT_MULTI = 1 << 5 };
+
+/* Asking costs a system call. */
+static int client_has(uint64_t id, uint64_t flag) {
     struct { uint64_t version, flags, id; char addr[46]; uint16_t port, db; } info = {.version = 1};
-    /* Asking costs a system call. */
-    return kv_host.tracking_used && RM_GetClientInfoById(&info, id) == KV_OK && info.flags & TRACKING;
+    return RM_GetClientInfoById(&info, id) == KV_OK && info.flags & flag;
 }
+
+int kv_client_caches(uint64_t id) { return kv_host.tracking_used && client_has(id, CLIENT_TRACKING); }
+
+int kv_client_in_transaction(uint64_t id) { return client_has(id, CLIENT_MULTI); }

@@ -24,6 +24,7 @@ KvKeyPositions kv_key_positions(KvCtx *ctx, KvBytes packed, int count);
 int kv_user_may_run(KvUser *user, int db, KvBytes packed, int count);
 KvBytes kv_reply_protocol(KvReply *reply);
 int kv_client_caches(uint64_t id);
+int kv_client_in_transaction(uint64_t id);
 int kv_set_categories(KvCommand *command, const char *categories);
 #pragma GCC visibility pop
 

@@ -23,8 +23,9 @@ typedef struct {
 typedef struct {
     KvSender *all; /* By the low bits of the ID. */
     uint64_t generation;
-    /* A change may be queued in a transaction, and so take effect at any EXEC. */
-    int open_transactions, change_queued;
+    /* A change is queued or postponed, and takes effect unseen. No entry is made until Go finds that it is over. */
+    int change_deferred;
+    int may_have_transactions;
     /* The command that holds the stand-ins for every connection, as of that generation. */
     KvString *container;
     uint64_t container_generation;

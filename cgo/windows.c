@@ -65,13 +65,27 @@ static int note_new_use(KvBytes name, int blocks) {
 
 void kv_windows_note_new_use(KvBytes name) { note_new_use(name, 0); }
 
+/* Returns the part of a name that decides its cluster slot. */
+static KvBytes hashed_part(KvBytes name) {
+    const char *open = memchr(name.ptr, '{', name.len);
+    const char *close = open ? memchr(open, '}', name.len - (size_t)(open - name.ptr)) : NULL;
+    return close && close > open + 1 ? (KvBytes){open + 1, (size_t)(close - open - 1)} : name;
+}
+
+static int keeps_slot(KvBytes old, KvBytes new) {
+    old = hashed_part(old), new = hashed_part(new);
+    return old.len == new.len && begins(old, new);
+}
+
 static KvString *new_name(const KvWindow *window, KvBytes name) {
     char buffer[512];
     size_t rest = name.len - window->old.len;
     if (window->new.len + rest > sizeof buffer) return NULL;
     memcpy(buffer, window->new.ptr, window->new.len);
     memcpy(buffer + window->new.len, name.ptr + window->old.len, rest);
-    return kv_string((KvBytes){buffer, window->new.len + rest});
+    KvBytes renamed = {buffer, window->new.len + rest};
+    /* The server may have worked out the slot already, and would store the key there. */
+    return kv_host.cluster && !keeps_slot(name, renamed) ? NULL : kv_string(renamed);
 }
 
 static void free_all(KvString **strings, int count) {
@@ -103,13 +117,14 @@ static int is_simple(const KvCommandInfo *command, int argc) {
     return !kv_windows.awaited && !kv_windows.in_script && (!kv_host.replica || command->stand_in == KV_READS) && !kv_census_is_behind();
 }
 
-/* The layout is that of module/intercept/wrap.go. Outside a cluster, any key will do for routing. */
+/* The layout is that of module/intercept/wrap.go. Redis 7.0 tracks the stand-in's keys for a client's cache, so it must have them all. */
 static void wrap(KvFilterCtx *filter, const KvCommandInfo *command, KvString **args, int argc) {
     static const char *kinds[] = {[KV_READS] = "read", [KV_WRITES] = "write", [KV_GROWS] = "grow"};
     KvString *wrapped[2 + 2 * MAX_ARGS] = {kv_senders.container, kv_string((KvBytes){kinds[command->stand_in], strlen(kinds[command->stand_in])})};
     RM_RetainString(NULL, wrapped[0]);
     for (int i = 0; i < argc; i++) {
-        RM_RetainString(NULL, wrapped[2 + 2 * i] = args[command->first]);
+        int key = command->first + i * command->step;
+        RM_RetainString(NULL, wrapped[2 + 2 * i] = args[key <= kv_last_key(command, argc) ? key : command->first]);
         RM_RetainString(NULL, wrapped[3 + 2 * i] = args[i]);
     }
     for (int i = argc; i < 2 + 2 * argc; i++) RM_CommandFilterArgInsert(filter, i, wrapped[i]);
@@ -158,7 +173,8 @@ int kv_windows_stand_in(KvCtx *ctx, KvString **argv, int argc) {
     const KvSender *sender = argv[0] == kv_senders.container && !kv_dialect.names_sender ? kv_sender(RM_GetClientId(ctx)) : NULL;
     int count = (argc - 2) / 2;
     const KvCommandInfo *command = sender ? kv_find_command(kv_bytes(argv[3])) : NULL;
-    if (!is_simple(command, count)) return 0;
+    /* Even a read may propagate, as PFCOUNT does, which is fatal in a pause. */
+    if (!is_simple(command, count) || RM_AvoidReplicaTraffic()) return 0;
     KvString *args[MAX_ARGS], *renamed[MAX_ARGS];
     for (int i = 0; i < count; i++) args[i] = argv[3 + 2 * i];
     if (!rename_keys(command, args, count, sender, renamed)) return 0;

@@ -54,9 +54,15 @@ func IsKnown(id uint64) bool {
 // ForgetSender undoes KnowSender.
 func ForgetSender(id uint64) { C.kv_senders_forget(C.uint64_t(id)) }
 
+// ChangeDeferred reports whether a command that changes a sender may have passed the filter and be yet to run. KnowSender does nothing meanwhile.
+func ChangeDeferred() bool { return C.kv_senders.change_deferred != 0 }
+
+// NothingDeferred must be called only while no transaction is open and no command is postponed.
+func NothingDeferred() { C.kv_senders.change_deferred, C.kv_senders.may_have_transactions = 0, 0 }
+
 // ChooseContainer asks, unless the ACLs are as they were, for the container of stand-ins that suits every connection, or "".
 func ChooseContainer(choose func() string) {
-	if C.kv_senders.container_generation != C.kv_senders.generation {
+	if !ChangeDeferred() && C.kv_senders.container_generation != C.kv_senders.generation {
 		C.kv_senders_set_container(lend(choose()))
 	}
 }

@@ -77,6 +77,8 @@ func (m *module) restore(from *snapshot.Snapshot) {
 // loaded treats new data like an install, since it may bring any versions.
 func (m *module) loaded() {
 	m.engine.LoadPlugins()
+	// The filter follows no change of a sender during a load.
+	m.VersionsChanged()
 	m.reviewClients(cgo.Detached, clients.List(cgo.Detached))
 	cgo.ReviewWaits()
 	if cgo.Detached.Flags().Any(cgo.Primary) {

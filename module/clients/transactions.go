@@ -106,6 +106,11 @@ func (t *Transactions) Tick() {
 	}
 }
 
+// AnyDeferred reports whether a command may be queued or postponed, or be queued next.
+func AnyDeferred(list []Client) bool {
+	return cgo.WritesPaused() || slices.ContainsFunc(list, func(c Client) bool { return c.queued >= 0 || c.resuming() })
+}
+
 // Resuming reports whether some postponed command is about to run without
 // passing the filter again, as happens right after a pause.
 func Resuming(ctx cgo.Context, list []Client) bool {

@@ -93,6 +93,7 @@ func (x *Interceptor) serveConnection(in invocation) cgo.Reply {
 	// Redis 7.0 did not tell the filter whose own declaration to look at.
 	if refusal == nil && in.Role == cgo.AuthRole && in.authenticates() && !in.call.Flags().Any(cgo.InScript) {
 		in.call.LogIn(cgo.User(in.credentials()[0]))
+		cgo.ForgetSender(in.call.ClientID())
 		return cgo.OK
 	}
 	if refusal == nil {

@@ -6,6 +6,7 @@ import (
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
+	"kvolve/module/clients"
 )
 
 // sender is what is known of a connection, for as long as cgo.IsKnown says so. Asking
@@ -31,6 +32,7 @@ func (x *Interceptor) sender(id uint64, user cgo.User) *sender {
 	if known := x.knownSender(id); known != nil {
 		return known
 	}
+	x.checkDeferred()
 	s, rules := &sender{visit: visit{id, x.Gate.Viewpoint(id, user)}, user: user}, user.Rules()
 	narrows := func(prefixes ...string) bool {
 		return slices.ContainsFunc(rules, func(rule string) bool {
@@ -45,6 +47,20 @@ func (x *Interceptor) sender(id uint64, user cgo.User) *sender {
 		x.tell(s)
 	}
 	return s
+}
+
+// missesPerClient makes the cost of listing the clients a small part of what the unknown senders cost anyway.
+const missesPerClient = 16
+
+// checkDeferred lets senders be known again, once no change to them can be outstanding.
+func (x *Interceptor) checkDeferred() {
+	if x.missesToCheck--; x.missesToCheck > 0 || !cgo.ChangeDeferred() {
+		return
+	}
+	list := clients.List(cgo.Detached)
+	if x.missesToCheck = missesPerClient * len(list); !clients.AnyDeferred(list) {
+		cgo.NothingDeferred()
+	}
 }
 
 func (x *Interceptor) tell(s *sender) {

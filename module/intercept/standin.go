@@ -95,7 +95,7 @@ func (x *Interceptor) serve(in invocation, k *engine.Keyspace) cgo.Reply {
 		}
 	}
 	switch {
-	case in.user != "" && (!x.Engine.Catalog().Pending() || in.Role == cgo.PlainRole && !in.mayMeetStaleKey()):
+	case in.user != "" && !cgo.WritesPaused() && (!x.Engine.Catalog().Pending() || in.Role == cgo.PlainRole && !in.mayMeetStaleKey()):
 		return in.run(k)
 	case !in.Is("write") && !in.mayMigrateToRead():
 		return in.read(k)

@@ -26,6 +26,8 @@ type windows struct {
 	spellings oldview.Spellings
 	// senders are by the remainder of their IDs, as in C.
 	senders map[uint64]*sender
+	// missesToCheck counts down the look-ups of senders that were not known.
+	missesToCheck int
 }
 
 // visit is a connection, as seen by one of its commands.
@@ -46,7 +48,7 @@ func (x *Interceptor) VersionsChanged() {
 func (x *Interceptor) Await(updates []specfile.Update) {
 	x.CollectUses()
 	cgo.ClearWindows()
-	x.told, x.awaited, x.senders = x.Engine.Catalog().Windows, updates, map[uint64]*sender{}
+	x.told, x.awaited, x.senders, x.missesToCheck = x.Engine.Catalog().Windows, updates, map[uint64]*sender{}, 0
 	for _, rule := range x.told {
 		cgo.AddWindow(rule.Prefix, rule.Target, false)
 	}

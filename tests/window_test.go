@@ -194,7 +194,7 @@ var _ = Describe("A rolling install", func() {
 	})
 
 	It("keeps the elements that down hides", func() {
-		n.Install(rolling(update("a:", 0, 1, `up: [{json: .}], down: [{json: 'if . > 9 then drop else . end'}]`)))
+		n.Install(hidesLarge)
 		current := named(n, "kvolve:a:@1")
 		current.Must("rpush", "a:l", "1", "10", "2")
 		Expect(send(n.Conn, "llen a:l; rpush a:l 3; lpop a:l 5; exists a:l")).To(Equal([]string{"2", "3", "[1 2 3]", "0"}))

@@ -3,6 +3,7 @@ package catalog
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -17,6 +18,11 @@ const NamePrefix = "kvolve:"
 
 // ToolName is the client name of the kvolve command, which sees keys as they are, whatever windows are open.
 const ToolName = "kvolve-cli"
+
+var sentinelName = regexp.MustCompile(`^sentinel-[0-9a-f]{8}-(cmd|pubsub)$`)
+
+// IsApplication is false for the client names of the kvolve command and of Sentinel.
+func IsApplication(name string) bool { return name != ToolName && !sentinelName.MatchString(name) }
 
 // MaxDeclaredBytes bounds one connection's declaration.
 const MaxDeclaredBytes = 64 << 10

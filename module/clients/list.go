@@ -4,7 +4,6 @@
 package clients
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -91,10 +90,6 @@ func (c Client) blocked() bool { return strings.Contains(c.flags, "b") }
 
 // replicates reports whether this is the link to a primary or a replica.
 func (c Client) replicates() bool { return strings.ContainsAny(c.flags, "MS") }
-
-var sentinelName = regexp.MustCompile(`^sentinel-[0-9a-f]{8}-(cmd|pubsub)$`)
-
-func (c Client) isSentinel() bool { return sentinelName.MatchString(c.Name) }
 
 // resuming reports whether a postponed command is about to run, unfiltered.
 func (c Client) resuming() bool {

@@ -172,6 +172,6 @@ func (g *Gate) StillOld(epoch *catalog.Epoch, list []Client) error {
 // Undeclared lists the connections of applications that declare nothing at all.
 func (g *Gate) Undeclared(list []Client) []Client {
 	return slices.DeleteFunc(slices.Clone(list), func(c Client) bool {
-		return c.replicates() || c.isSentinel() || c.Name == catalog.ToolName || len(g.Effective(c)) > 0
+		return c.replicates() || !catalog.IsApplication(c.Name) || len(g.Effective(c)) > 0
 	})
 }

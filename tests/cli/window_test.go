@@ -47,6 +47,17 @@ var _ = Describe("complete", func() {
 		Expect(sh.json(0, "status").at("prefixes.0.window")).To(Equal("null"))
 	})
 
+	It("is held up by a restart, which status shows even in a pause", func() {
+		node := rig.Start()
+		sh := shellAt(node).specs(rollingIncrement)
+		sh.ok("apply", "m")
+		node.Must("save")
+		node.Restart()
+		node.Must("client", "pause", "600000", "write")
+		Expect(sh.ok("status")).To(says("not safe", "took over"))
+		node.Must("client", "unpause")
+	})
+
 	It("is refused for a replica that Sentinel knows, and that cannot be asked", func() {
 		primary := rig.Start(promptSync)
 		replica := primary.Replica()

@@ -137,7 +137,7 @@ func (n *Node) ClientNames() (names []string, err error) {
 	list, err := n.client(0).ClientList(background).Result()
 	for line := range strings.Lines(list) {
 		client := pairs(line, "=")
-		if replicates := strings.ContainsAny(client["flags"], "SM"); !replicates && client["name"] != catalog.ToolName {
+		if replicates := strings.ContainsAny(client["flags"], "SM"); !replicates && catalog.IsApplication(client["name"]) {
 			names = append(names, client["name"])
 		}
 	}

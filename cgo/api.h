@@ -168,8 +168,6 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(KvBlocked *, BlockClientOnKeys, (KvCtx *c, KvCommandFn on_ready, KvCommandFn on_timeout, void (*on_free)(KvCtx *, void *), long long ms, KvString **keys, int n, void *data), (c, on_ready, on_timeout, on_free, ms, keys, n, data)) \
     F(void *, GetBlockedClientPrivateData, (KvCtx *c), (c)) \
     F(int, UnblockClient, (KvBlocked *b, void *data), (b, data)) \
-    F(KvCtx *, GetThreadSafeContext, (KvBlocked *b), (b)) \
-    P(FreeThreadSafeContext, (KvCtx *c), (c)) \
     F(unsigned long long, GetClientId, (KvCtx *c), (c)) \
     F(int, GetClientInfoById, (void *info, uint64_t id), (info, id)) \
     F(KvString *, GetClientUserNameById, (KvCtx *c, uint64_t id), (c, id)) \

@@ -18,6 +18,10 @@ static void on_free(KvCtx *ctx, void *handle) {
     goWaitEnded((uintptr_t)handle);
 }
 
+KvBlocked *kv_block(KvCtx *ctx) { return RM_BlockClient(ctx, on_ready, NULL, on_free, 0); }
+
+void kv_unblock(KvBlocked *blocked, uintptr_t handle) { RM_UnblockClient(blocked, (void *)handle); }
+
 KvBlocked *kv_block_on_keys(KvCtx *ctx, KvBytes keys, int count, long long ms, uintptr_t handle) {
     KvString **names = kv_unpack(keys, count);
     KvBlocked *blocked = RM_BlockClientOnKeys(ctx, on_ready, on_timeout, on_free, ms, names, count, (void *)handle);

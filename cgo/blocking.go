@@ -26,15 +26,23 @@ type wait struct {
 	blocked *C.KvBlocked
 }
 
+// These are by the handle that the server keeps with a blocked client.
 var (
-	waits    = map[C.uintptr_t]wait{}
-	lastWait C.uintptr_t
+	waits      = map[C.uintptr_t]wait{}
+	answers    = map[C.uintptr_t]func(Call) Reply{}
+	lastHandle C.uintptr_t
 )
 
+func keepAnswer(answer func(Call) Reply) (handle C.uintptr_t) {
+	lastHandle++
+	answers[lastHandle] = answer
+	return lastHandle
+}
+
 func (w WaitForKeys) send(c Context) {
-	lastWait++
-	blocked := C.kv_block_on_keys(c.ptr, pack(w.Keys), C.int(len(w.Keys)), C.longlong(w.Timeout.Milliseconds()), lastWait)
-	waits[lastWait] = wait{w, blocked}
+	handle := keepAnswer(w.Retry)
+	blocked := C.kv_block_on_keys(c.ptr, pack(w.Keys), C.int(len(w.Keys)), C.longlong(w.Timeout.Milliseconds()), handle)
+	waits[handle] = wait{w, blocked}
 }
 
 // ReviewWaits has the clients that wait for keys try again. One whose keys have got other
@@ -60,7 +68,7 @@ func goKeyReady(ctx *C.KvCtx, handle C.uintptr_t) (status C.int) {
 	call := Call{Context: Context{ctx}, Selected: int(C.RM_GetSelectedDb(ctx))}
 	defer C.RM_SelectDb(ctx, C.int(call.Selected))
 	defer survive(func() { errPanicked.send(call.Context) })
-	reply := waits[handle].Retry(call)
+	reply := answers[handle](call)
 	if reply == nil {
 		return C.KV_ERR
 	}
@@ -72,17 +80,16 @@ func goKeyReady(ctx *C.KvCtx, handle C.uintptr_t) (status C.int) {
 func goWaitEnded(handle C.uintptr_t) {
 	defer survive(nil)
 	delete(waits, handle)
+	delete(answers, handle)
 }
 
 // Later is the reply that blocks a client until Answer is called, on the main thread.
 type Later struct{ blocked *C.KvBlocked }
 
-func (l *Later) send(c Context) { l.blocked = C.RM_BlockClient(c.ptr, nil, nil, nil, 0) }
+func (l *Later) send(c Context) { l.blocked = C.kv_block(c.ptr) }
 
 // Answer must be called once, even if the client has gone.
 func (l *Later) Answer(reply Reply) {
-	ctx := C.RM_GetThreadSafeContext(l.blocked)
-	reply.send(Context{ctx})
-	C.RM_FreeThreadSafeContext(ctx)
-	C.RM_UnblockClient(l.blocked, nil)
+	// A thread-safe context would leave the client's ID on one that later calls get.
+	C.kv_unblock(l.blocked, keepAnswer(func(Call) Reply { return reply }))
 }

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "dialect.h"
 #include "host.h"
 
 KvString **kv_unpack(KvBytes packed, int count) {
@@ -41,17 +42,25 @@ KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count) {
     return result;
 }
 
+/* A blocked client is answered by callback: a thread-safe context would leave its ID on a client that later calls get. */
+static int send_promised(KvCtx *ctx, KvString **argv, int argc) {
+    (void)argv, (void)argc;
+    return RM_ReplyWithCallReply(ctx, RM_GetBlockedClientPrivateData(ctx));
+}
+
+static void free_promised(KvCtx *ctx, void *reply) {
+    (void)ctx;
+    RM_FreeCallReply(reply);
+}
+
 static void forward_when_unblocked(KvCtx *ctx, KvReply *reply, void *blocked) {
     (void)ctx;
-    KvCtx *replying = RM_GetThreadSafeContext(blocked);
-    kv_forward(replying, reply);
-    RM_FreeThreadSafeContext(replying);
-    RM_UnblockClient(blocked, NULL);
+    RM_UnblockClient(blocked, reply);
 }
 
 void kv_forward(KvCtx *ctx, KvReply *reply) {
     if (RM_CallReplyType(reply) != KV_REPLY_PROMISE) RM_ReplyWithCallReply(ctx, reply);
-    else RM_CallReplyPromiseSetUnblockHandler(reply, forward_when_unblocked, RM_BlockClient(ctx, NULL, NULL, NULL, 0));
+    else RM_CallReplyPromiseSetUnblockHandler(reply, forward_when_unblocked, RM_BlockClient(ctx, send_promised, NULL, free_promised, 0));
     RM_FreeCallReply(reply);
 }
 
@@ -83,6 +92,13 @@ KvBytes kv_reply_protocol(KvReply *reply) {
 int kv_set_categories(KvCommand *command, const char *categories) {
     return kv_api.SetCommandACLCategories ? RM_SetCommandACLCategories(command, categories) : KV_OK;
 }
+
+uint64_t kv_true_client(uint64_t id) {
+    const uint64_t no_connection = UINT64_MAX - 1;
+    return kv_dialect.scripts_share_clients && (RM_GetContextFlags(NULL) & KV_CTX_SCRIPT) ? no_connection : id;
+}
+
+uint64_t kv_context_client(KvCtx *ctx) { return kv_true_client(RM_GetClientId(ctx)); }
 
 enum { CLIENT_TRACKING = 1 << 3, CLIENT_MULTI = 1 << 5 };
 

@@ -23,6 +23,9 @@ void kv_replicate(KvCtx *ctx, const char *command, KvBytes argument);
 KvKeyPositions kv_key_positions(KvCtx *ctx, KvBytes packed, int count);
 int kv_user_may_run(KvUser *user, int db, KvBytes packed, int count);
 KvBytes kv_reply_protocol(KvReply *reply);
+/* Keeps a script's call from being taken for the connection whose ID its client may bear. */
+uint64_t kv_true_client(uint64_t id);
+uint64_t kv_context_client(KvCtx *ctx);
 int kv_client_caches(uint64_t id);
 int kv_client_in_transaction(uint64_t id);
 int kv_set_categories(KvCommand *command, const char *categories);

@@ -25,7 +25,7 @@ type Call struct {
 func (c Context) Flags() Flags { return Flags(C.RM_GetContextFlags(c.ptr)) }
 
 // ClientID identifies this context's client.
-func (c Context) ClientID() uint64 { return uint64(C.RM_GetClientId(c.ptr)) }
+func (c Context) ClientID() uint64 { return uint64(C.kv_context_client(c.ptr)) }
 
 // Replayed reports whether the command comes from the primary or from the AOF.
 func (c Context) Replayed() bool {

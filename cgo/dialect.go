@@ -22,6 +22,7 @@ func readDialect(ctx *C.KvCtx) {
 		serves_modules_last:   flag(Server.ServesModulesLast),
 		may_misread_idle_time: flag(Server.MayMisreadIdleTime), hides_foreign_slots: flag(Server.HidesForeignSlots && InCluster()),
 		signal_counts_lookup: flag(Server.SignalCountsLookup), keeps_cross_slot_mark: flag(Server.KeepsCrossSlotMark && InCluster()),
+		scripts_share_clients: flag(Server.ScriptsShareClients),
 	}
 	if moves := Server.AtomicMoves; moves != nil {
 		C.kv_dialect.move_event, C.kv_dialect.move_started_subevent = C.int(moves.Event), C.int(moves.StartedSubevent)

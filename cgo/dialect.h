@@ -7,6 +7,7 @@
 typedef struct {
     int names_sender, opens_without_effects, skips_empty_aux, no_touch_breaks_lookups;
     int serves_modules_last, may_misread_idle_time, hides_foreign_slots, signal_counts_lookup, keeps_cross_slot_mark;
+    int scripts_share_clients;
     /* All are 0 where there are no atomic slot moves. */
     int move_event, move_started_subevent, move_option;
 } KvDialect;

@@ -43,6 +43,8 @@ uint64_t kv_filter_client(KvFilterCtx *filter) {
     return kv_dialect.names_sender ? RM_CommandFilterGetClientId(filter) : 0;
 }
 
+uint64_t kv_filter_sender(KvFilterCtx *filter) { return kv_true_client(kv_filter_client(filter)); }
+
 static int is_from_connection(KvFilterCtx *filter) { return RM_GetClientInfoById(NULL, kv_filter_client(filter)) == KV_OK; }
 
 static KvBytes argument(KvFilterCtx *filter, int position) {

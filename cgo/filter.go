@@ -32,7 +32,7 @@ func newFilter(ptr *C.KvFilterCtx, argc C.int) *Filter {
 }
 
 // ClientID returns the sender, or 0 where the server does not tell.
-func (f *Filter) ClientID() uint64 { return uint64(C.kv_filter_client(f.ptr)) }
+func (f *Filter) ClientID() uint64 { return uint64(C.kv_filter_sender(f.ptr)) }
 
 // FromConnection is false for a call of a script or, where the server names the sender, of a module.
 func (f *Filter) FromConnection() bool {

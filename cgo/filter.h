@@ -18,6 +18,8 @@ int kv_name_may_be_stale(KvBytes name);
 int kv_has_sort_pattern(KvFilterCtx *filter, int argc);
 /* Returns 0 where the server does not tell. */
 uint64_t kv_filter_client(KvFilterCtx *filter);
+/* The same through kv_true_client. */
+uint64_t kv_filter_sender(KvFilterCtx *filter);
 #pragma GCC visibility pop
 
 #endif

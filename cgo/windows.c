@@ -156,7 +156,7 @@ static int may_use_any_key(KvFilterCtx *filter, const KvCommandInfo *command, in
 KvVerdict kv_windows_filter(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
     uint64_t id = kv_filter_client(filter);
     if (!command || command->role != KV_PLAIN) kv_senders_follow(filter, command, id);
-    const KvSender *sender = id ? kv_sender(id) : NULL;
+    const KvSender *sender = id ? kv_sender(kv_true_client(id)) : NULL;
     uint64_t sees_new = kv_windows.in_script ? kv_windows.script_sees_new : sender ? sender->sees_new : 0;
     if ((~sees_new || kv_windows.awaited) && may_use_any_key(filter, command, argc)) return KV_FOR_GO;
     const KvCommandInfo *keys = kv_key_layout(command);

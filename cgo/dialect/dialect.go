@@ -72,6 +72,9 @@ type Dialect struct {
 	// KeepsCrossSlotMark means that after one cross-slot call of a script, a cluster node refuses
 	// every call that reuses its client, until a filter replaces that call's first argument.
 	KeepsCrossSlotMark bool
+	// ScriptsShareClients means that a script's calls get the clients that modules use. One that
+	// has served a thread-safe context keeps the ID of the connection that was blocked.
+	ScriptsShareClients bool
 	// SignalCountsLookup means that announcing a changed key counts a hit or a miss.
 	SignalCountsLookup bool
 }
@@ -101,6 +104,7 @@ func Of(info func(field string) string) Dialect {
 		HidesForeignSlots:    !valkey && v.atLeast(8, 4),
 		RoutesByCheckedKeys:  !valkey && v.atLeast(8, 2),
 		KeepsCrossSlotMark:   valkey && v.atLeast(9),
+		ScriptsShareClients:  valkey && v.atLeast(9),
 		SignalCountsLookup:   !valkey && v.atLeast(8, 6),
 		BuiltInModules:       []string{"vectorset", "lua"},
 	}

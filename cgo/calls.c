@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "dialect.h"
 #include "host.h"
 
 KvString **kv_unpack(KvBytes packed, int count) {
@@ -41,17 +42,25 @@ KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count) {
     return result;
 }
 
+/* A blocked client is answered by callback: a thread-safe context would leave its ID on a client that later calls get. */
+static int send_promised(KvCtx *ctx, KvString **argv, int argc) {
+    (void)argv, (void)argc;
+    return RM_ReplyWithCallReply(ctx, RM_GetBlockedClientPrivateData(ctx));
+}
+
+static void free_promised(KvCtx *ctx, void *reply) {
+    (void)ctx;
+    RM_FreeCallReply(reply);
+}
+
 static void forward_when_unblocked(KvCtx *ctx, KvReply *reply, void *blocked) {
     (void)ctx;
-    KvCtx *replying = RM_GetThreadSafeContext(blocked);
-    kv_forward(replying, reply);
-    RM_FreeThreadSafeContext(replying);
-    RM_UnblockClient(blocked, NULL);
+    RM_UnblockClient(blocked, reply);
 }
 
 void kv_forward(KvCtx *ctx, KvReply *reply) {
     if (RM_CallReplyType(reply) != KV_REPLY_PROMISE) RM_ReplyWithCallReply(ctx, reply);
-    else RM_CallReplyPromiseSetUnblockHandler(reply, forward_when_unblocked, RM_BlockClient(ctx, NULL, NULL, NULL, 0));
+    else RM_CallReplyPromiseSetUnblockHandler(reply, forward_when_unblocked, RM_BlockClient(ctx, send_promised, NULL, free_promised, 0));
     RM_FreeCallReply(reply);
 }
 
@@ -84,9 +93,21 @@ int kv_set_categories(KvCommand *command, const char *categories) {
     return kv_api.SetCommandACLCategories ? RM_SetCommandACLCategories(command, categories) : KV_OK;
 }
 
-int kv_client_caches(uint64_t id) {
-    enum { TRACKING = 1 << 3 };
-    struct { uint64_t version, flags, id; char addr[46]; uint16_t port, db; } info = {.version = 1};
-    /* Asking costs a system call. */
-    return kv_host.tracking_used && RM_GetClientInfoById(&info, id) == KV_OK && info.flags & TRACKING;
+uint64_t kv_true_client(uint64_t id) {
+    const uint64_t no_connection = UINT64_MAX - 1;
+    return kv_dialect.scripts_share_clients && (RM_GetContextFlags(NULL) & KV_CTX_SCRIPT) ? no_connection : id;
 }
+
+uint64_t kv_context_client(KvCtx *ctx) { return kv_true_client(RM_GetClientId(ctx)); }
+
+enum { CLIENT_TRACKING = 1 << 3, CLIENT_MULTI = 1 << 5 };
+
+/* Asking costs a system call. */
+static int client_has(uint64_t id, uint64_t flag) {
+    struct { uint64_t version, flags, id; char addr[46]; uint16_t port, db; } info = {.version = 1};
+    return RM_GetClientInfoById(&info, id) == KV_OK && info.flags & flag;
+}
+
+int kv_client_caches(uint64_t id) { return kv_host.tracking_used && client_has(id, CLIENT_TRACKING); }
+
+int kv_client_in_transaction(uint64_t id) { return client_has(id, CLIENT_MULTI); }

@@ -44,7 +44,7 @@ func (c Context) ClientID() uint64 {
 	if c.caller != nil {
 		return c.caller.id
 	}
-	return uint64(C.RM_GetClientId(c.ptr))
+	return uint64(C.kv_context_client(c.ptr))
 }
 
 func (c Context) protocol() Mode {

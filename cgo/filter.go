@@ -32,13 +32,14 @@ func newFilter(ptr *C.KvFilterCtx, argc C.int) *Filter {
 }
 
 // ClientID returns the sender, or 0 where the server does not tell.
-func (f *Filter) ClientID() uint64 { return uint64(C.kv_filter_client(f.ptr)) }
+func (f *Filter) ClientID() uint64 { return uint64(C.kv_filter_sender(f.ptr)) }
 
 // FromConnection is false for a call of a script or, where the server names the sender, of a module.
 func (f *Filter) FromConnection() bool {
-	// A script's call can come with the ID of a connection that some module once blocked.
-	sender := f.ClientID()
-	return !Detached.Flags().Any(InScript) && (sender == 0 || Connected(sender))
+	if sender := f.ClientID(); sender != 0 {
+		return Connected(sender)
+	}
+	return !Detached.Flags().Any(InScript)
 }
 
 // Rewrite changes the command for one that is no shorter. It must be the last use of the filter and its Args.

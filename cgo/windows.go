@@ -31,12 +31,12 @@ func AddWindow(oldPrefix, newPrefix string, awaited bool) {
 // Sender is what the filter in C may rely on: see senders.h.
 type Sender struct {
 	SeesNew, ByName Windows
-	Connection      bool
+	Unrestricted    bool
 }
 
 // KnowSender lets C deal with some of a sender's commands by itself.
 func KnowSender(id uint64, s Sender) {
-	C.kv_senders_know(C.KvSender{id: C.uint64_t(id), sees_new: C.uint64_t(s.SeesNew), by_name: C.uint64_t(s.ByName), connection: flag(s.Connection)})
+	C.kv_senders_know(C.KvSender{id: C.uint64_t(id), sees_new: C.uint64_t(s.SeesNew), by_name: C.uint64_t(s.ByName), unrestricted: flag(s.Unrestricted)})
 }
 
 // SenderSlots is the number of senders that can be known at once. Two IDs with the same remainder take turns.
@@ -54,9 +54,15 @@ func IsKnown(id uint64) bool {
 // ForgetSender undoes KnowSender.
 func ForgetSender(id uint64) { C.kv_senders_forget(C.uint64_t(id)) }
 
+// ChangeDeferred reports whether a command that changes a sender may have passed the filter and be yet to run. KnowSender does nothing meanwhile.
+func ChangeDeferred() bool { return C.kv_senders.change_deferred != 0 }
+
+// NothingDeferred must be called only while no transaction is open and no command is postponed.
+func NothingDeferred() { C.kv_senders.change_deferred, C.kv_senders.may_have_transactions = 0, 0 }
+
 // ChooseContainer asks, unless the ACLs are as they were, for the container of stand-ins that suits every connection, or "".
 func ChooseContainer(choose func() string) {
-	if C.kv_senders.container_generation != C.kv_senders.generation {
+	if !ChangeDeferred() && C.kv_senders.container_generation != C.kv_senders.generation {
 		C.kv_senders_set_container(lend(choose()))
 	}
 }
@@ -99,5 +105,6 @@ func goKeyChanged(ctx *C.KvCtx, name C.KvBytes) {
 	}
 }
 
-// EchoChanges has each change of a key break a WATCH on its old name. It slows every write until the server restarts.
+// EchoChanges has each change of a key break a WATCH on its old name, invalidate that name, and wake
+// the clients that wait for the key. It slows every write until the server restarts.
 func EchoChanges() { C.kv_windows_echo() }

@@ -36,6 +36,8 @@ type Dialect struct {
 	NamesSender bool
 	// ResumesUnfiltered means that a postponed command does not pass the filter again.
 	ResumesUnfiltered bool
+	// ChecksWokenCommands means that ACLs judge a blocked command again when its key is ready.
+	ChecksWokenCommands bool
 	// DryRuns means that a module can have a command checked without running it.
 	DryRuns bool
 	// CallsMayBlock means that a command which a module runs may block its client.
@@ -70,6 +72,9 @@ type Dialect struct {
 	// KeepsCrossSlotMark means that after one cross-slot call of a script, a cluster node refuses
 	// every call that reuses its client, until a filter replaces that call's first argument.
 	KeepsCrossSlotMark bool
+	// ScriptsShareClients means that a script's calls get the clients that modules use. One that
+	// has served a thread-safe context keeps the ID of the connection that was blocked.
+	ScriptsShareClients bool
 	// SignalCountsLookup means that announcing a changed key counts a hit or a miss.
 	SignalCountsLookup bool
 }
@@ -90,6 +95,7 @@ func Of(info func(field string) string) Dialect {
 		Product: product, Version: text, Untested: untested(product, text, v),
 		NamesSender: since72, ResumesUnfiltered: since72, DryRuns: since72, CallsMayBlock: since72, CategorizesModules: since72,
 		OpensWithoutEffects: since72, SkipsEmptyAux: since72, RenameRemovesFirst: since72, NoTouchBreaksLookups: since72,
+		ChecksWokenCommands:  since72,
 		ServesModulesLast:    !since72,
 		FieldsExpire:         !valkey && v.atLeast(7, 4) || v.atLeast(9),
 		EventsSwitchDatabase: valkey && !v.atLeast(9, 1, 2),
@@ -98,6 +104,7 @@ func Of(info func(field string) string) Dialect {
 		HidesForeignSlots:    !valkey && v.atLeast(8, 4),
 		RoutesByCheckedKeys:  !valkey && v.atLeast(8, 2),
 		KeepsCrossSlotMark:   valkey && v.atLeast(9),
+		ScriptsShareClients:  valkey && v.atLeast(9),
 		SignalCountsLookup:   !valkey && v.atLeast(8, 6),
 		BuiltInModules:       []string{"vectorset", "lua"},
 	}

@@ -89,7 +89,7 @@ func (t *Transactions) Filter(f *cgo.Filter) (rewritten []string) {
 	const exec = "exec"
 	sender := f.ClientID()
 	isDoomedSender := func(c Client) bool {
-		return !t.open[c.ID].IsZero() && (c.ID == sender || sender == 0 && c.ArgBytes == len(exec))
+		return !t.open[c.ID].IsZero() && (c.ID == sender || sender == 0 && c.MayHaveSent(f.Args))
 	}
 	if slices.ContainsFunc(t.stillOpen(), isDoomedSender) && strings.EqualFold(f.Args[0], exec) {
 		return []string{exec, "an update was installed"}
@@ -104,6 +104,11 @@ func (t *Transactions) Tick() {
 			c.close(cgo.Detached)
 		}
 	}
+}
+
+// AnyDeferred reports whether a command may be queued or postponed, or be queued next.
+func AnyDeferred(list []Client) bool {
+	return cgo.WritesPaused() || slices.ContainsFunc(list, func(c Client) bool { return c.queued >= 0 || c.resuming() })
 }
 
 // Resuming reports whether some postponed command is about to run without

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"errors"
+	"strconv"
 
 	"kvolve/cgo"
 	"kvolve/transformers/values"
@@ -70,7 +71,18 @@ func (v *View) Copy(substitute string) (name string, err error) {
 	if !v.keyspace.Stores(substitute) {
 		return name, nil
 	}
-	return name, cgo.Failure(v.keyspace.db.Run(cgo.Local, "copy", substitute, name))
+	return name, v.copy(substitute, name)
+}
+
+func (v *View) copy(from, to string) error {
+	db := v.keyspace.db
+	refusal := cgo.Failure(db.Run(cgo.Local, "copy", from, to))
+	if refusal == nil || kindOf(db.Info(from).Type) != values.KindOther {
+		return refusal
+	}
+	// A module's type need not support COPY.
+	expireAt := strconv.FormatInt(db.Info(from).ExpireAt, 10)
+	return cgo.Failure(db.Run(cgo.Local, "restore", to, expireAt, cgo.Text(db.Run(cgo.Local, "dump", from)), "absttl"))
 }
 
 // Prepared returns the substitute for a name, after migrating its key if the server may.

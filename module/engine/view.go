@@ -107,7 +107,7 @@ func (v *View) show(name string, key *staleKey) (substitute string, err error) {
 	if move.Value != nil {
 		return substitute, write(k.db, substitute, move.Value, move.FieldExpiry, info)
 	}
-	if err := cgo.Failure(k.db.Run(cgo.Local, "copy", key.name, substitute)); err != nil {
+	if err := v.copy(key.name, substitute); err != nil {
 		return "", err
 	}
 	k.db.RestoreInfo(substitute, info)

@@ -26,6 +26,8 @@ type windows struct {
 	spellings oldview.Spellings
 	// senders are by the remainder of their IDs, as in C.
 	senders map[uint64]*sender
+	// missesToCheck counts down the look-ups of senders that were not known.
+	missesToCheck int
 }
 
 // visit is a connection, as seen by one of its commands.
@@ -46,7 +48,7 @@ func (x *Interceptor) VersionsChanged() {
 func (x *Interceptor) Await(updates []specfile.Update) {
 	x.CollectUses()
 	cgo.ClearWindows()
-	x.told, x.awaited, x.senders = x.Engine.Catalog().Windows, updates, map[uint64]*sender{}
+	x.told, x.awaited, x.senders, x.missesToCheck = x.Engine.Catalog().Windows, updates, map[uint64]*sender{}, 0
 	for _, rule := range x.told {
 		cgo.AddWindow(rule.Prefix, rule.Target, false)
 	}
@@ -124,6 +126,12 @@ func (x *Interceptor) filterWindow(f *cgo.Filter, r request, flags cgo.Flags) (a
 	v, user := x.viewpointOf(f, flags)
 	anyName := v.SeesAnyOld() || x.awaited != nil
 	translated, concerned := r.inNewNames(v)
+	for _, position := range r.Positions {
+		// C takes a sender that it does not know yet for an old one.
+		if name := r.Args[position]; cgo.Server.NamesSender && v.RuleFor(name) == nil {
+			cgo.NoteNewUse(name)
+		}
+	}
 	switch {
 	case r.Role == cgo.ScanRole:
 		return x.filterScan(f, r, anyName), true

@@ -121,8 +121,8 @@ func yieldIfBusy() {
 }
 
 //export goCommand
-func goCommand(ctx *C.KvCtx, name C.KvBytes, argv *C.KvBytes, argc, selected C.int) {
-	call := Call{Context: Context{ctx}, Args: make([]string, argc), Selected: int(selected)}
+func goCommand(ctx *C.KvCtx, name C.KvBytes, argv *C.KvBytes, objects **C.KvString, argc, selected C.int) {
+	call := Call{Context: Context{ctx}, Args: make([]string, argc), Selected: int(selected), objects: objects}
 	defer survive(func() { errPanicked.send(call.Context) })
 	for i, arg := range unsafe.Slice(argv, argc) {
 		call.Args[i] = borrow(arg)

@@ -19,6 +19,8 @@ type Call struct {
 	// Args are the server's memory until the handler returns: clone what you keep.
 	Args     []string
 	Selected int
+
+	objects **C.KvString
 }
 
 // Flags describes the server and this context's client.

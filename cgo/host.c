@@ -105,7 +105,7 @@ static void run_in_go(KvCtx *ctx, KvString **argv, int argc) {
     KvBytes *args = RM_Alloc((size_t)argc * sizeof *args);
     for (int i = 0; i < argc; i++) args[i] = kv_bytes(argv[i]);
     int selected = RM_GetSelectedDb(ctx);
-    goCommand(ctx, (KvBytes){name, strlen(name)}, args, argc, selected);
+    goCommand(ctx, (KvBytes){name, strlen(name)}, args, argv, argc, selected);
     /* The context's database is the client's own. */
     RM_SelectDb(ctx, selected);
     RM_Free(args);

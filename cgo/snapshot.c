@@ -19,7 +19,7 @@ typedef struct {
 } TypeMethods;
 
 static struct {
-    char *catalog;
+    const char *catalog;
     size_t catalog_len;
     uint64_t *counters;
     size_t counter_count;
@@ -105,8 +105,7 @@ int kv_snapshot_register(KvCtx *ctx) {
 }
 
 void kv_snapshot_set_catalog(KvBytes catalog) {
-    RM_Free(saved.catalog);
-    saved.catalog = catalog.len ? memcpy(RM_Alloc(catalog.len), catalog.ptr, catalog.len) : NULL;
+    saved.catalog = catalog.ptr;
     saved.catalog_len = catalog.len;
     if (saved.registered_save) *saved.registered_save = saved.catalog ? save : NULL;
 }

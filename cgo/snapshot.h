@@ -1,5 +1,5 @@
 /* Saves KVolve's state as an aux field of the RDB file. A forked child runs
- * this, so it is C, and reads only C memory. The format is drawn beside its
+ * this, so it is C, and reads only memory that Go leaves alone. The format is drawn beside its
  * reader, in module/snapshot. */
 #ifndef KV_SNAPSHOT_H
 #define KV_SNAPSHOT_H
@@ -8,7 +8,7 @@
 
 #pragma GCC visibility push(hidden)
 int kv_snapshot_register(KvCtx *ctx);
-/* Copies the encoded catalog. An empty one keeps the aux field out of the file. */
+/* The encoded catalog must stay in place until the next call. A null one keeps the aux field out of the file. */
 void kv_snapshot_set_catalog(KvBytes catalog);
 /* Resizes the saved counters, zeroing new ones. They are valid until the next call. */
 uint64_t *kv_snapshot_counters(size_t count);

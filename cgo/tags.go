@@ -6,7 +6,10 @@ package cgo
 */
 import "C"
 
-import "unsafe"
+import (
+	"runtime"
+	"unsafe"
+)
 
 // MaxFailureClass is the largest class that a failure mark can hold.
 const MaxFailureClass = C.KV_FAILURE_CLASSES - 1
@@ -84,9 +87,17 @@ func FailureCount(class int) uint64 { return uint64(C.kv_failure_count(C.uint16_
 // ClearFailures removes every mark.
 func ClearFailures() { C.kv_failures_clear() }
 
-// SaveCatalog sets the bytes that RDB files get from now on. With none, they
-// get no aux field at all.
-func SaveCatalog(encoded []byte) { C.kv_snapshot_set_catalog(lendBytes(encoded)) }
+// savedCatalog spares a copy, which with a plugin would take milliseconds.
+var savedCatalog runtime.Pinner
+
+// SaveCatalog sets the bytes that RDB files get from now on, which must not change.
+// With none, they get no aux field at all.
+func SaveCatalog(encoded []byte) {
+	if savedCatalog.Unpin(); len(encoded) > 0 {
+		savedCatalog.Pin(&encoded[0])
+	}
+	C.kv_snapshot_set_catalog(lendBytes(encoded))
+}
 
 // Counters resizes the counters that RDB files get. The slice is C memory,
 // valid until the next call.

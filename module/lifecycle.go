@@ -24,7 +24,9 @@ type module struct {
 	transactions clients.Transactions
 
 	timerSet bool
-	loading  loading
+	// opening means that the catalog's plugins may not all be open yet.
+	opening bool
+	loading loading
 }
 
 func (m *module) Occasion(occasion cgo.Occasion) {
@@ -73,6 +75,10 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 		return
 	}
 	m.wake()
+	m.engine.Catalog().PrepareNextEncoding()
+	if kind == record.Installed || kind == record.Replaced {
+		m.openPlugins()
+	}
 	switch {
 	case kind == record.Installed:
 		list := clients.List(ctx)
@@ -93,6 +99,11 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 	}
 }
 
+func (m *module) openPlugins() {
+	m.engine.OpenPlugins()
+	m.opening = !m.engine.CompilePlugins()
+}
+
 func (m *module) wake() { m.wakeAfter(time.Millisecond) }
 
 func (m *module) wakeAfter(delay time.Duration) {
@@ -107,7 +118,7 @@ func (m *module) tick() {
 	delay := sweep.IdleTime
 	var soon bool
 	defer func() {
-		if m.timerSet = false; soon {
+		if m.timerSet = false; soon || m.opening || m.Busy() {
 			m.wake()
 		} else if m.engine.Catalog().Pending() || m.transactions.Any() {
 			m.wakeAfter(delay)
@@ -117,9 +128,11 @@ func (m *module) tick() {
 	if cgo.Detached.Flags().Any(cgo.Loading | cgo.InScript) {
 		return
 	}
-	soon = m.Tick() || soon
+	m.Tick()
 	m.transactions.Tick()
-	if m.engine.Catalog().Pending() {
+	m.opening = m.opening && !m.engine.CompilePlugins()
+	// The sweep would wait for a plugin, and the whole server with it.
+	if !m.opening && m.engine.Catalog().Pending() {
 		m.waiters.Tick()
 		delay = m.sweep.Tick()
 	}

@@ -76,7 +76,8 @@ func (m *module) restore(from *snapshot.Snapshot) {
 
 // loaded treats new data like an install, since it may bring any versions.
 func (m *module) loaded() {
-	m.engine.LoadPlugins()
+	m.engine.Catalog().PrepareNextEncoding()
+	m.openPlugins()
 	m.reviewClients(cgo.Detached, clients.List(cgo.Detached))
 	if cgo.Detached.Flags().Any(cgo.Primary) {
 		m.gate.TookOver()

@@ -20,8 +20,14 @@ import (
 // plugin builds the body of `func F(key string, in []byte) ([]byte, error)`, and returns the options that send it.
 func plugin(body string) []string {
 	GinkgoHelper()
+	return pluginWith("", body)
+}
+
+// pluginWith has imports and declarations before the function.
+func pluginWith(preamble, body string) []string {
+	GinkgoHelper()
 	source := filepath.Join(GinkgoT().TempDir(), "p.go")
-	Expect(os.WriteFile(source, []byte("package main\nfunc F(key string, in []byte) ([]byte, error) {\n"+body+"\n}\nfunc Wrong(string) {}\nvar calls int\n"), 0o600)).To(Succeed())
+	Expect(os.WriteFile(source, []byte("package main\n"+preamble+"\nfunc F(key string, in []byte) ([]byte, error) {\n"+body+"\n}\nfunc Wrong(string) {}\nvar calls int\n"), 0o600)).To(Succeed())
 	Expect(pluginbuild.Build(context.Background(), source, source+".so")).To(Succeed())
 	return []string{"PLUGIN", "p.so", rig.Read(source + ".so")}
 }
@@ -111,7 +117,7 @@ var _ = Describe("Plugins", func() {
 			return bytes.ReplaceAll(ofAnotherToolchain(aof), before[:], after[:])
 		})
 		n.Up()
-		Expect(n.Log()).To(And(ContainSubstring("cannot run here"), ContainSubstring("REPLACE")))
+		Eventually(n.Log).Should(And(ContainSubstring("cannot run here"), ContainSubstring("REPLACE")))
 		Expect(send(n.Conn, "dbsize; get order:0; get order:1")).To(HaveExactElements("3", newOrder, failWith("NOTMIGRATED", "built with go0")))
 		n.Install(orders(), append(ordersPlugin(), "REPLACE")...)
 		n.Sweep()

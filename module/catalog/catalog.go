@@ -112,6 +112,8 @@ type Catalog struct {
 	// before is what the versions would be without the open epochs.
 	before versions
 	digest int64
+	// decodedFrom is the encoding that holds the Plugins, after room for a head, until Append hands it out.
+	decodedFrom []byte
 }
 
 // Epoch returns the number of the newest epoch.
@@ -171,27 +173,13 @@ func (c *Catalog) index(epoch *Epoch) {
 	}
 }
 
-func (c *Catalog) dropUnusedPlugins() {
-	used := map[Digest]bool{}
-	for _, rule := range slices.Concat(c.PendingRules, c.Windows) {
-		for _, digest := range rule.Plugins {
-			used[digest] = true
-		}
-	}
-	maps.DeleteFunc(c.Plugins, func(digest Digest, _ []byte) bool { return !used[digest] })
-}
-
 func (c *Catalog) checkLimits() error {
-	pluginBytes := 0
-	for _, image := range c.Plugins {
-		pluginBytes += len(image)
-	}
 	switch {
 	case len(c.Epochs) > MaxEpochs:
 		return fmt.Errorf("a server takes at most %d specs and rollbacks; KVOLVE.RESET starts afresh", MaxEpochs)
 	case ways(c.Aliases) > MaxAliases:
 		return fmt.Errorf("the pending renames would combine in more than %d ways; let the sweep finish first", MaxAliases)
-	case pluginBytes > MaxPluginBytes:
+	case c.PluginBytes() > MaxPluginBytes:
 		return fmt.Errorf("the plugins of pending updates may take at most %d MB together", MaxPluginBytes>>20)
 	}
 	return nil

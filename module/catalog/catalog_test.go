@@ -16,7 +16,7 @@ func apply(c *Catalog, spec string, down bool) (*Catalog, error) {
 	if err != nil {
 		return c, err
 	}
-	return c.Apply(Request{Spec: parsed, Down: down, Now: 1, Plugins: map[string][]byte{"p.so": []byte("image")}})
+	return c.Apply(Request{Spec: parsed, Down: down, Now: 1, Plugins: HashPlugins(map[string][]byte{"p.so": []byte("image")})})
 }
 
 func install(t testing.TB, specs ...string) *Catalog {

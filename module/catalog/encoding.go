@@ -1,8 +1,6 @@
 package catalog
 
 import (
-	"bytes"
-	"crypto/sha256"
 	"maps"
 	"math"
 	"slices"
@@ -16,7 +14,7 @@ import (
 // The encoding, in package wire's numbers and texts. It is part of the
 // snapshot and of a record, and their versions cover it.
 //
-//	catalog: count epoch..., count plugin-bytes...
+//	catalog: count epoch..., count plugin-bytes... in the order of their digests
 //	epoch:   installed-at, undoes, settled + 2 * mixed, count rule...
 //	rule:    prefix, target, from, to, compatible, fingerprint,
 //	         count step..., count (file, digest)...
@@ -48,7 +46,12 @@ func (c *Catalog) Append(head []byte) []byte {
 	if c.Empty() {
 		return head
 	}
-	w := wire.Writer{Bytes: head}
+	if encoded := c.decodedFrom; encoded != nil && len(head) == headRoom {
+		c.decodedFrom = nil
+		copy(encoded, head)
+		return encoded
+	}
+	w := wire.Writer{Bytes: append(takeRoom(c.PluginBytes()), head...)}
 	w.Int(len(c.Epochs))
 	for _, epoch := range c.Epochs {
 		w.Uint(uint64(epoch.InstalledAt))
@@ -60,7 +63,7 @@ func (c *Catalog) Append(head []byte) []byte {
 		}
 	}
 	w.Int(len(c.Plugins))
-	for _, digest := range slices.SortedFunc(maps.Keys(c.Plugins), func(a, b Digest) int { return bytes.Compare(a[:], b[:]) }) {
+	for _, digest := range sortedDigests(c.Plugins) {
 		w.Blob(c.Plugins[digest])
 	}
 	if c.Format() > 1 {
@@ -212,7 +215,8 @@ func Decode(encoded []byte) (*Catalog, error) {
 	if len(encoded) == 0 {
 		return c, nil
 	}
-	r := wire.NewReader(encoded)
+	own := append(takeRoom(len(encoded))[:headRoom], encoded...)
+	r := wire.NewReader(own[headRoom:])
 	undone := map[int]bool{}
 	for n := r.Count(); n > 0 && r.More(); n-- {
 		epoch := &Epoch{InstalledAt: r.Millis(), Undoes: r.Int(len(c.Epochs))}
@@ -227,9 +231,9 @@ func Decode(encoded []byte) (*Catalog, error) {
 		}
 		c.Epochs = append(c.Epochs, epoch)
 	}
+	var images [][]byte
 	for range r.Count() {
-		image := r.Blob()
-		c.Plugins[sha256.Sum256(image)] = bytes.Clone(image)
+		images = append(images, r.Blob())
 	}
 	if r.More() {
 		c.decodeRest(r)
@@ -237,8 +241,12 @@ func Decode(encoded []byte) (*Catalog, error) {
 	if err := r.Close(); err != nil {
 		return nil, err
 	}
-	if c.derive(); c.Empty() || c.checkLimits() != nil {
+	c.derive()
+	if c.adoptPlugins(images); c.Empty() || c.checkLimits() != nil {
 		return nil, wire.ErrDamaged
+	}
+	if len(images) > 0 {
+		c.decodedFrom = own
 	}
 	return c, nil
 }

@@ -1,7 +1,6 @@
 package catalog
 
 import (
-	"crypto/sha256"
 	"fmt"
 	"slices"
 
@@ -13,7 +12,7 @@ import (
 type Request struct {
 	Spec *specfile.Spec
 	// Plugins are files by name. The new catalog keeps those that it needs.
-	Plugins       map[string][]byte
+	Plugins       map[string]Plugin
 	Replace, Down bool
 	// Sharded means that the spec may have been replaced on other shards after this one finished.
 	Sharded bool
@@ -117,7 +116,7 @@ func (c *Catalog) reinstall(rule *Rule, update specfile.Update, steps []specfile
 			"the update of %s is installed with other steps", rule)
 	}
 	for file, digest := range rule.Plugins {
-		if image, sent := request.Plugins[file]; sent && sha256.Sum256(image) != digest {
+		if plugin, sent := request.Plugins[file]; sent && plugin.Digest != digest {
 			return false, refuse(update, "use REPLACE to swap it for the keys that the update has not reached",
 				"the update of %s is installed with another build of %s", rule, text.Quote(file))
 		}
@@ -126,19 +125,18 @@ func (c *Catalog) reinstall(rule *Rule, update specfile.Update, steps []specfile
 }
 
 // setSteps gives a rule of the draft c its steps.
-func (c *Catalog) setSteps(rule *Rule, steps []specfile.Step, plugins map[string][]byte) error {
+func (c *Catalog) setSteps(rule *Rule, steps []specfile.Step, plugins map[string]Plugin) error {
 	rule.Steps, rule.Fingerprint, rule.Plugins = steps, specfile.Fingerprint(steps), map[string]Digest{}
 	for _, step := range slices.Concat(steps, rule.Down) {
 		if _, known := rule.Plugins[step.Plugin]; known || step.Plugin == "" {
 			continue
 		}
-		image, sent := plugins[step.Plugin]
+		plugin, sent := plugins[step.Plugin]
 		if !sent {
 			return &specfile.Error{Line: step.Line, Msg: fmt.Sprintf("the plugin %s was not sent", text.Quote(step.Plugin)),
 				Hint: "add PLUGIN with that name and the file's bytes, or use `kvolve apply`"}
 		}
-		rule.Plugins[step.Plugin] = sha256.Sum256(image)
-		c.Plugins[rule.Plugins[step.Plugin]] = image
+		rule.Plugins[step.Plugin], c.Plugins[plugin.Digest] = plugin.Digest, plugin.Image
 	}
 	return nil
 }

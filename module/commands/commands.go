@@ -3,6 +3,7 @@ package commands
 
 import (
 	"fmt"
+	"unsafe"
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
@@ -24,7 +25,9 @@ type Handlers struct {
 	// Wake must have Tick called soon.
 	Wake func()
 
-	waiting *waitingInstall
+	// postponed are the updates whose checks run in the background, and waiting the one that waits for transactions.
+	postponed []*update
+	waiting   *waitingInstall
 }
 
 func token(name string) cgo.Arg {
@@ -132,11 +135,19 @@ func (h *Handlers) apply(call cgo.Call) cgo.Reply {
 	if !call.Replayed() {
 		return errorf("KVOLVE.APPLY is internal to KVolve")
 	}
-	if err := h.Engine.Replay(call, []byte(call.Args[1])); err != nil {
+	if err := h.Engine.Replay(call, recordBytes(call.Args[1])); err != nil {
 		cgo.Warnf("cannot apply a record from the primary or the AOF, so this server's data may differ from its source: %v", err)
 		return errorf("cannot apply this record: %v", err)
 	}
 	return cgo.OK
+}
+
+// recordBytes does not copy a catalog, which may hold plugins and which copies itself.
+func recordBytes(arg string) []byte {
+	if len(arg) > 1 && record.Installed <= record.Kind(arg[1]) && record.Kind(arg[1]) <= record.Revised {
+		return unsafe.Slice(unsafe.StringData(arg), len(arg))
+	}
+	return []byte(arg)
 }
 
 // refuseAdministration returns why the caller may not change the versions now, or nil.

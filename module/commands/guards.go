@@ -33,14 +33,14 @@ func refusePrefixes(user cgo.User, prefixes ...string) cgo.Reply {
 // slotSampleBuckets bounds the look at real keys, so that installing stays instant.
 const slotSampleBuckets = 1024
 
-func refuseSlotChanges(call cgo.Call, spec *specfile.Spec) error {
+func refuseSlotChanges(ctx cgo.Context, spec *specfile.Spec) error {
 	if !cgo.InCluster() {
 		return nil
 	}
 	var sample []string
 	for db := range cgo.DatabaseCount() {
 		cursor := cgo.NewCursor()
-		sample = append(sample, call.DB(db).Scan(cursor, slotSampleBuckets, false).Names...)
+		sample = append(sample, ctx.DB(db).Scan(cursor, slotSampleBuckets, false).Names...)
 		cursor.Close()
 	}
 	for _, update := range spec.Updates {

@@ -192,12 +192,9 @@ func (h *Handlers) failures(call cgo.Call) cgo.Reply {
 // Info returns the fields of INFO kvolve.
 func (h *Handlers) Info() []cgo.InfoField {
 	current, tags := h.Engine.Catalog(), cgo.CountTags()
-	var pluginBytes, untested uint64
+	var untested uint64
 	if cgo.Server.Untested != "" {
 		untested = 1
-	}
-	for _, image := range current.Plugins {
-		pluginBytes += uint64(len(image))
 	}
 	return []cgo.InfoField{
 		{Name: "pending_updates", Value: uint64(len(current.PendingRules))},
@@ -205,7 +202,7 @@ func (h *Handlers) Info() []cgo.InfoField {
 		{Name: "failed_keys", Value: tags.Failed},
 		{Name: "tagged_keys", Value: tags.Tagged},
 		{Name: "tag_bytes", Value: tags.Bytes},
-		{Name: "plugin_bytes", Value: pluginBytes},
+		{Name: "plugin_bytes", Value: uint64(current.PluginBytes())},
 		{Name: "epoch", Value: uint64(current.Epoch())},
 		{Name: "untested_server", Value: untested},
 		{Name: "open_windows", Value: uint64(len(current.Windows))},

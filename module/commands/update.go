@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -14,79 +15,134 @@ import (
 	"kvolve/module/record"
 	"kvolve/module/reshard"
 	"kvolve/module/text"
-	"kvolve/transformers/pluginload"
 	"kvolve/transformers/specfile"
-	"kvolve/transformers/steps"
 )
 
-type updateOptions struct {
+// update is one KVOLVE.UPDATE on its way.
+type update struct {
 	catalog.Request
 	dryRun, explain bool
+	client          uint64
+	user            cgo.User
+	// The source and the plugins that were sent, by name, have yet to be read into the Request.
+	source  []byte
+	sent    map[string]cgo.Held
+	checked bool
+	// patience is how long the main thread waits for a task, before it leaves the sender to wait alone.
+	patience time.Duration
+	task     *task
+	later    cgo.Later
 }
 
-func parseUpdate(args []string) (options updateOptions, err error) {
-	options.Request = catalog.Request{Plugins: map[string][]byte{}, Sharded: cgo.InCluster(), Now: time.Now().UnixMilli()}
-	switches := map[string]*bool{"DRYRUN": &options.dryRun, "EXPLAIN": &options.explain, "REPLACE": &options.Replace, "DOWN": &options.Down}
+// parseUpdate also returns the position of each plugin's bytes.
+func parseUpdate(args []string) (u *update, plugins map[string]int, err error) {
+	u, plugins = &update{Request: catalog.Request{Sharded: cgo.InCluster()}, source: []byte(args[1])}, map[string]int{}
+	switches := map[string]*bool{"DRYRUN": &u.dryRun, "EXPLAIN": &u.explain, "REPLACE": &u.Replace, "DOWN": &u.Down}
 	for rest := args[2:]; len(rest) > 0; rest = rest[1:] {
 		word := strings.ToUpper(rest[0])
 		switch {
 		case switches[word] != nil:
 			*switches[word] = true
 		case word != "PLUGIN":
-			return options, fmt.Errorf("unknown option %s; the options are DRYRUN, EXPLAIN, REPLACE, DOWN and PLUGIN file bytes", text.Quote(rest[0]))
+			return nil, nil, fmt.Errorf("unknown option %s; the options are DRYRUN, EXPLAIN, REPLACE, DOWN and PLUGIN file bytes", text.Quote(rest[0]))
 		case len(rest) < 3:
-			return options, errors.New("PLUGIN takes a file's name and its bytes")
-		case options.Plugins[rest[1]] != nil:
-			return options, fmt.Errorf("the plugin %s is sent twice", text.Quote(rest[1]))
+			return nil, nil, errors.New("PLUGIN takes a file's name and its bytes")
+		case plugins[rest[1]] != 0:
+			return nil, nil, fmt.Errorf("the plugin %s is sent twice", text.Quote(rest[1]))
 		case len(rest[2]) > catalog.MaxPluginBytes:
-			return options, fmt.Errorf("the plugin %s is larger than %d MB", text.Quote(rest[1]), catalog.MaxPluginBytes>>20)
+			return nil, nil, fmt.Errorf("the plugin %s is larger than %d MB", text.Quote(rest[1]), catalog.MaxPluginBytes>>20)
 		default:
-			options.Plugins[strings.Clone(rest[1])] = []byte(rest[2])
+			plugins[strings.Clone(rest[1])] = len(args) - len(rest) + 2
 			rest = rest[2:]
 		}
 	}
-	if options.Spec, err = specfile.Parse([]byte(args[1])); err != nil {
-		return options, err
+	return u, plugins, nil
+}
+
+func (u *update) parseSpec() (err error) {
+	if u.Spec, err = specfile.Parse(u.source); err != nil {
+		return err
 	}
-	for _, file := range slices.Sorted(maps.Keys(options.Plugins)) {
-		if !slices.Contains(options.Spec.PluginFiles(), file) {
-			return options, fmt.Errorf("the spec names no plugin %s; PLUGIN takes the name exactly as the spec has it", text.Quote(file))
+	for _, file := range slices.Sorted(maps.Keys(u.sent)) {
+		if !slices.Contains(u.Spec.PluginFiles(), file) {
+			return fmt.Errorf("the spec names no plugin %s; PLUGIN takes the name exactly as the spec has it", text.Quote(file))
 		}
 	}
-	return options, nil
+	return nil
 }
+
+func (u *update) writes() bool { return !u.dryRun && !u.explain }
 
 func (h *Handlers) update(call cgo.Call) cgo.Reply {
 	if refusal := refuseAdministration(call); refusal != nil {
 		return refusal
 	}
-	options, err := parseUpdate(call.Args)
+	u, plugins, err := parseUpdate(call.Args)
 	if err != nil {
 		return errorf("%v", err)
 	}
-	for _, update := range options.Spec.Updates {
-		if refusal := refusePrefixes(call.Caller(), update.Prefix, update.Target()); refusal != nil {
+	u.client, u.user, u.sent = call.ClientID(), call.Caller(), map[string]cgo.Held{}
+	for file, position := range plugins {
+		u.sent[file] = call.Hold(position)
+	}
+	switch {
+	case h.closesSender(call.Context, u):
+		// Only the client of a running command can be closed after its reply and before its next command.
+		u.patience = math.MaxInt64
+	case len(plugins) > 0:
+		return h.postpone(u)
+	default:
+		u.patience = quickCheck
+	}
+	return h.proceed(call.Context, u)
+}
+
+func (h *Handlers) closesSender(ctx cgo.Context, u *update) bool {
+	sender := clients.List(ctx, u.client)
+	if !u.writes() || len(sender) == 0 || len(h.Gate.Effective(sender[0])) == 0 || u.parseSpec() != nil {
+		return false
+	}
+	request := u.Request
+	request.Plugins = map[string]catalog.Plugin{}
+	for file := range u.sent {
+		request.Plugins[file] = catalog.Plugin{}
+	}
+	next, err := h.Engine.Catalog().Apply(request)
+	return err == nil && len(h.Gate.Refused(sender, next)) > 0
+}
+
+// proceed takes an update as far as it can go now. It returns u.later if that is not to the end.
+func (h *Handlers) proceed(ctx cgo.Context, u *update) cgo.Reply {
+	if u.sent != nil {
+		return h.await(ctx, u, u.read())
+	}
+	for _, update := range u.Spec.Updates {
+		if refusal := refusePrefixes(u.user, update.Prefix, update.Target()); refusal != nil {
 			return refusal
 		}
 	}
+	u.Now = time.Now().UnixMilli()
 	current := h.Engine.Catalog()
-	next, err := current.Apply(options.Request)
+	next, err := current.Apply(u.Request)
 	if err == nil && next != current {
-		err = h.validate(call, options.Request)
+		if !u.checked {
+			return h.await(ctx, u, h.check(ctx, u, next))
+		}
+		err = h.checkServer(ctx, u.Request)
 	}
 	switch moving := reshard.InstallRefusal(); {
 	case err != nil:
 		return errorf("%v", err)
 	case moving != nil && next != current:
 		return cgo.Error("TRYAGAIN " + moving.Error())
-	case options.explain:
-		return h.explain(call, next)
-	case options.dryRun || next == current:
+	case u.explain:
+		return h.explain(ctx, u, next)
+	case u.dryRun || next == current:
 		return cgo.OK
-	case options.Spec.Rolling && !options.Down && !options.Replace:
-		return h.installRolling(call, options.Request, next)
+	case u.Spec.Rolling && !u.Down && !u.Replace:
+		return h.installRolling(ctx, u, next)
 	}
-	return h.publish(call.Context, options.Request, next)
+	return h.publish(ctx, u.Request, next)
 }
 
 func (h *Handlers) publish(ctx cgo.Context, request catalog.Request, next *catalog.Catalog) cgo.Reply {
@@ -128,50 +184,28 @@ func actionOf(epoch *catalog.Epoch) string {
 	return "install"
 }
 
-func (h *Handlers) explain(call cgo.Call, next *catalog.Catalog) cgo.Reply {
-	list := clients.List(call.Context)
+func (h *Handlers) explain(ctx cgo.Context, u *update, next *catalog.Catalog) cgo.Reply {
+	list := clients.List(ctx)
 	refused, listed := h.Gate.Refused(list, next), cgo.Array{}
-	if call.Caller().MayRun("client", "list") {
+	if u.user.MayRun("client", "list") {
 		for _, c := range refused {
 			listed = append(listed, fields{}.number("id", c.ID).text("addr", c.Addr).text("name", c.Name).text("reason", c.Reason.Error()).reply())
 		}
 	}
-	others := slices.DeleteFunc(list, func(c clients.Client) bool { return c.ID == call.ClientID() })
+	others := slices.DeleteFunc(list, func(c clients.Client) bool { return c.ID == u.client })
 	return fields{}.text("action", h.action(next)).number("closes", uint64(len(refused))).add("connections", listed).
 		number("undeclared", uint64(len(h.Gate.Undeclared(others)))).reply()
 }
 
-// validate does the checks that need plugins, time or the server's keys.
-func (h *Handlers) validate(call cgo.Call, request catalog.Request) error {
-	plugins := func(file string) (*pluginload.Plugin, error) {
-		if image, sent := request.Plugins[file]; sent {
-			return h.Engine.OpenPlugin(image)
-		}
-		return nil, errNotSent
-	}
-	for _, update := range request.Spec.Updates {
-		if !request.Down {
-			if _, err := steps.Compile(update.Up, plugins); err != nil {
-				return err
-			}
-		}
-		// A plugin that only the down steps need may be kept until a rollback.
-		if _, err := steps.Compile(update.Down, plugins); err != nil && !errors.Is(err, errNotSent) {
-			return err
-		}
-	}
-	if request.Down {
-		return nil
-	}
-	if request.Spec.Rolling {
-		if err := h.Interceptor.Table.CheckWindows(call.Context); err != nil {
+// checkServer does the checks that need the server's commands or keys.
+func (h *Handlers) checkServer(ctx cgo.Context, request catalog.Request) error {
+	if request.Spec.Rolling && !request.Down {
+		if err := h.Interceptor.Table.CheckWindows(ctx); err != nil {
 			return fmt.Errorf("KVolve cannot serve a rolling update here: %w", err)
 		}
 	}
-	if err := steps.CheckExamples(request.Spec, plugins, h.Engine.Limits()); err != nil || request.Replace {
-		return err
+	if request.Down || request.Replace {
+		return nil
 	}
-	return refuseSlotChanges(call, request.Spec)
+	return refuseSlotChanges(ctx, request.Spec)
 }
-
-var errNotSent = errors.New("it was not sent")

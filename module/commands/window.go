@@ -21,32 +21,31 @@ const transactionWait = 2 * time.Second
 type waitingInstall struct {
 	request  catalog.Request
 	deadline time.Time
-	later    cgo.Later
+	later    *cgo.Later
 }
 
 // installRolling publishes the update at the first moment when no transaction from before it is open.
-func (h *Handlers) installRolling(call cgo.Call, request catalog.Request, next *catalog.Catalog) cgo.Reply {
+func (h *Handlers) installRolling(ctx cgo.Context, u *update, next *catalog.Catalog) cgo.Reply {
 	if h.waiting != nil {
 		return cgo.Error("TRYAGAIN another rolling update is waiting for transactions to end; send this one again")
 	}
-	if !h.Interceptor.Transactions.Await(clients.List(call.Context)) {
-		return h.publish(call.Context, request, next)
+	if !h.Interceptor.Transactions.Await(clients.List(ctx)) {
+		return h.publish(ctx, u.Request, next)
 	}
-	h.waiting = &waitingInstall{request: request, deadline: time.Now().Add(transactionWait)}
-	h.Interceptor.Await(request.Spec.Updates)
+	h.waiting = &waitingInstall{request: u.Request, deadline: time.Now().Add(transactionWait), later: &u.later}
+	h.Interceptor.Await(u.Spec.Updates)
 	h.Wake()
-	return &h.waiting.later
+	return &u.later
 }
 
-// Tick must be called from the timer. It reports whether it must soon be called again.
-func (h *Handlers) Tick() (again bool) {
+func (h *Handlers) tickRolling() {
 	waiting := h.waiting
 	if waiting == nil {
-		return false
+		return
 	}
 	open := h.Interceptor.Transactions.Awaited()
 	if open != "" && time.Now().Before(waiting.deadline) {
-		return true
+		return
 	}
 	var reply cgo.Reply = cgo.Error(fmt.Sprintf("TRYAGAIN a rolling update aborts no transaction, and those of %s have stayed open for %s; send it again", open, transactionWait))
 	h.waiting = nil
@@ -56,7 +55,6 @@ func (h *Handlers) Tick() (again bool) {
 	if open == "" {
 		h.Engine.Work("update", "rolling", func(ctx cgo.Context) { reply = h.installAfterWait(ctx, waiting.request) })
 	}
-	return false
 }
 
 func (h *Handlers) installAfterWait(ctx cgo.Context, request catalog.Request) cgo.Reply {

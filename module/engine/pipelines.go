@@ -14,14 +14,6 @@ import (
 // ErrPluginsOff is the cause wherever a plugin is needed but may not load.
 var ErrPluginsOff = errors.New("plugins are off; start the server with 'kvolve.enable-plugins yes'")
 
-// OpenPlugin loads a plugin, if the settings allow that.
-func (e *Engine) OpenPlugin(image []byte) (*pluginload.Plugin, error) {
-	if !e.settings.EnablePlugins {
-		return nil, ErrPluginsOff
-	}
-	return pluginload.Open(image)
-}
-
 type direction struct {
 	rule *catalog.Rule
 	down bool
@@ -48,7 +40,10 @@ func (e *Engine) compile(way direction) *steps.Pipeline {
 		list = rule.Down
 	}
 	pipeline, err := steps.CompileLeniently(list, func(file string) (*pluginload.Plugin, error) {
-		return e.OpenPlugin(e.catalog.Plugins[rule.Plugins[file]])
+		if !e.settings.EnablePlugins {
+			return nil, ErrPluginsOff
+		}
+		return e.opening(rule.Plugins[file]).Wait()
 	})
 	if err != nil {
 		cgo.Warnf("the update of %s cannot run here: %s. No data is lost: the keys that need it answer NOTMIGRATED "+
@@ -58,11 +53,43 @@ func (e *Engine) compile(way direction) *steps.Pipeline {
 	return pipeline
 }
 
-// LoadPlugins loads the plugins now, so that the log tells at once of any that fails.
-func (e *Engine) LoadPlugins() {
+func (e *Engine) opening(digest catalog.Digest) *pluginload.Opening {
+	return pluginload.Join(digest, e.catalog.Plugins[digest])
+}
+
+// OpenPlugins starts to open the catalog's plugins in the background, and tries again those that may yet load.
+func (e *Engine) OpenPlugins() {
+	if !e.settings.EnablePlugins {
+		return
+	}
+	for digest, image := range e.catalog.Plugins {
+		pluginload.Begin(digest, image)
+	}
+}
+
+// PluginsOpening reports whether asking for the rule's steps would wait for a plugin to open.
+func (e *Engine) PluginsOpening(rule *catalog.Rule) bool {
+	if !e.settings.EnablePlugins {
+		return false
+	}
+	for _, digest := range rule.Plugins {
+		if !e.opening(digest).Done() {
+			return true
+		}
+	}
+	return false
+}
+
+// CompilePlugins compiles the rules whose plugins have opened, so that the log tells at once
+// of any that failed. It reports whether that was all of them.
+func (e *Engine) CompilePlugins() (all bool) {
+	all = true
 	for _, rule := range slices.Concat(e.catalog.PendingRules, e.catalog.Windows) {
-		if len(rule.Plugins) > 0 {
+		if e.PluginsOpening(rule) {
+			all = false
+		} else if len(rule.Plugins) > 0 {
 			e.Pipelines(rule)
 		}
 	}
+	return all
 }

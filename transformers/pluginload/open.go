@@ -2,7 +2,6 @@
 package pluginload
 
 import (
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"os"
@@ -39,42 +38,32 @@ type openResult struct {
 	err    error
 }
 
-// opened also holds failures, since Go lets a plugin try to start only once.
-var opened = struct {
+// started is locked while a plugin opens, since the versions in each must agree with those before it.
+var started struct {
 	sync.Mutex
-	byDigest map[[sha256.Size]byte]openResult
-	builds   []*debug.BuildInfo // of those that loaded
-}{byDigest: map[[sha256.Size]byte]openResult{}}
+	builds []*debug.BuildInfo
+}
 
-// Open loads a plugin from its bytes, which it does not keep. The same bytes give
-// the same plugin.
-func Open(image []byte) (*Plugin, error) {
-	digest := sha256.Sum256(image)
-	opened.Lock()
-	defer opened.Unlock()
-	if result, seen := opened.byDigest[digest]; seen {
-		return result.plugin, result.err
-	}
+// load reports whether its result is final. Go lets a plugin try to start only once.
+func load(image []byte) (result openResult, final bool) {
+	started.Lock()
+	defer started.Unlock()
 	build, err := inspectPlugin(image)
 	if err != nil {
-		return nil, err
+		return openResult{err: err}, true
 	}
 	// The system's loader needs a file, and Go's resolves its path, which rules out a memfd.
 	path, err := writeTemporary(image)
 	if err != nil {
-		return nil, fmt.Errorf("cannot write it to a temporary file: %w; set TMPDIR to a writable folder", err)
+		return openResult{err: fmt.Errorf("cannot write it to a temporary file: %w; set TMPDIR to a writable folder", err)}, false
 	}
 	defer os.Remove(path)
-	result := startPlugin(path)
-	if result.err == nil {
-		opened.builds = append(opened.builds, build)
+	if result = startPlugin(path); result.err == nil {
+		started.builds = append(started.builds, build)
 	} else if errors.Is(result.err, errOtherVersion) {
-		result.err = explainVersions(result.err, build, opened.builds)
+		result.err = explainVersions(result.err, build, started.builds)
 	}
-	if !errors.Is(result.err, errNotExecutable) {
-		opened.byDigest[digest] = result
-	}
-	return result.plugin, result.err
+	return result, !errors.Is(result.err, errNotExecutable)
 }
 
 func writeTemporary(image []byte) (path string, err error) {

@@ -86,7 +86,7 @@ func (r *Route) Add(file *specs.File, open pluginload.Source) error {
 	if err != nil {
 		return err
 	}
-	return r.add(file, catalog.Request{Spec: file.Spec, Plugins: plugins}, open)
+	return r.add(file, catalog.Request{Spec: file.Spec, Plugins: catalog.HashPlugins(plugins)}, open)
 }
 
 // AddRollback appends the reverse of a spec that has finished.
@@ -100,7 +100,7 @@ func (r *Route) AddRollback(file *specs.File) error {
 	for i := range known.Updates {
 		known.Updates[i].Up = nil
 	}
-	return r.add(file, catalog.Request{Spec: known, Plugins: plugins, Down: true}, NoPlugins)
+	return r.add(file, catalog.Request{Spec: known, Plugins: catalog.HashPlugins(plugins), Down: true}, NoPlugins)
 }
 
 func (r *Route) add(file *specs.File, request catalog.Request, open pluginload.Source) (err error) {

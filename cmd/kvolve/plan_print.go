@@ -137,16 +137,33 @@ func describeRollback(irreversible *string) string {
 }
 
 func costTable(cost rehearsal.Cost) (table show.Table) {
-	var largest show.Table
-	for _, key := range cost.Largest {
-		largest.Row(key.String(), key.Type, show.Size(key.Bytes), "pause "+show.Duration(seconds(key.PauseSeconds)))
-	}
 	growth := show.Size(cost.DataBytes)
 	if cost.DataBytes >= 0 {
 		growth = "+" + growth
 	}
-	table.Section("largest tried", largest.Lines()...)
+	table.Section("largest tried", describeKeys(cost.Largest)...)
+	if background := cost.Background; background.Count > 0 {
+		table.Row("background", show.Count(background.Count, "key")+" of those tried would be migrated while the server goes on")
+		table.Section("", describeKeys(background.Slowest)...)
+		if more := background.Count - int64(len(background.Slowest)); more > 0 {
+			table.Row("", "and "+show.Number(more)+" more")
+		}
+	}
 	table.Row("memory", fmt.Sprintf("%s of data, and %s until the sweep is done", growth, show.Size(cost.TagBytes)))
 	table.Row("sweep", fmt.Sprintf("%s at kvolve.sweep-percent %d", show.Duration(seconds(cost.SweepSeconds)), cost.SweepPercent))
 	return table
+}
+
+func describeKeys(keys []rehearsal.LargeKey) []string {
+	var table show.Table
+	for _, key := range keys {
+		wait := "pause %s"
+		if key.ServesQueue {
+			wait = "pushes and pops do not wait, and its other commands %s"
+		} else if key.Background {
+			wait = "its clients wait %s"
+		}
+		table.Row(key.String(), key.Type, show.Size(key.Bytes), fmt.Sprintf(wait, show.Duration(seconds(key.PauseSeconds))))
+	}
+	return table.Lines()
 }

@@ -30,6 +30,7 @@ func (r statusReport) print(w io.Writer, detailed bool) {
 	if detailed {
 		r.Prefixes[0].printHistory(w)
 	}
+	r.printLargeKeys(w)
 	for _, window := range r.windows() {
 		window.print(w)
 	}

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strconv"
 
 	"kvolve/cmd/kvolve/internal/remote"
 	"kvolve/cmd/kvolve/internal/show"
@@ -30,6 +31,9 @@ func printMetrics(c *connection, r statusReport) error {
 	}
 	for _, prefix := range r.Prefixes {
 		prefix.addMetrics(&metrics)
+	}
+	for _, key := range r.largeKeys() {
+		key.addMetrics(&metrics)
 	}
 	for _, window := range r.windows() {
 		window.addMetrics(&metrics)
@@ -59,6 +63,27 @@ func (p prefixStatus) addMetrics(metrics *show.Metrics) {
 	metrics.Gauge("kvolve_prefix_keys_to_scan", float64(p.Total), labels)
 	metrics.Gauge("kvolve_prefix_connections", float64(p.Connections), labels)
 	metrics.Gauge("kvolve_prefix_bound_users", float64(len(p.Bound)), labels)
+	var waitingClients int64
+	inPhase := map[remote.Phase]float64{}
+	for _, key := range p.LargeKeys {
+		waitingClients += key.Clients
+		inPhase[key.Phase]++
+	}
+	for _, phase := range []remote.Phase{remote.Queued, remote.Reading, remote.Transforming, remote.Writing} {
+		metrics.Gauge("kvolve_prefix_large_keys", inPhase[phase], show.Labels{"prefix": name, "phase": string(phase)})
+	}
+	metrics.Gauge("kvolve_prefix_waiting_clients", float64(waitingClients), labels)
+}
+
+// addMetrics leaves out a queued key, so that the series stay few.
+func (k largeKeyStatus) addMetrics(metrics *show.Metrics) {
+	if k.Phase == remote.Queued {
+		return
+	}
+	labels := show.Labels{"node": k.Primary, "db": strconv.Itoa(k.DB), "key": string(k.Name), "phase": string(k.Phase)}
+	metrics.Gauge("kvolve_large_key_done", float64(k.Done), labels)
+	metrics.Gauge("kvolve_large_key_size", float64(k.Total), labels)
+	metrics.Gauge("kvolve_large_key_held_up", oneIf(k.Waiting != nil), labels)
 }
 
 func (s *windowStatus) addMetrics(metrics *show.Metrics) {

@@ -45,6 +45,8 @@ type standing struct {
 	Scanned     int64        `json:"scanned"`
 	Total       int64        `json:"total"`
 	Connections int64        `json:"connections"`
+
+	LargeKeys show.List[largeKeyStatus] `json:"large_keys"`
 }
 
 type historyEntry struct {
@@ -104,6 +106,7 @@ func newPrimaryStatus(address string, p remote.Prefix) primaryStatus {
 	status := primaryStatus{Address: address, WindowOpen: p.Window != nil, Bound: p.Bound, standing: standing{
 		Version: p.Version, Successor: (*show.Text)(p.Successor), State: p.State, Waiting: p.Waiting,
 		Migrated: p.Migrated, Failed: p.Failed, Scanned: p.Scanned, Total: p.Total, Connections: p.Connections,
+		LargeKeys: newLargeKeys(address, p.LargeKeys),
 	}}
 	for _, e := range p.History {
 		name := updateName{show.NewPrefix(e.Prefix), e.From, e.To, (*show.Text)(e.Rename)}
@@ -127,6 +130,7 @@ func (p *prefixStatus) add(primary primaryStatus) {
 	}
 	p.Migrated, p.Failed, p.Connections = p.Migrated+primary.Migrated, p.Failed+primary.Failed, p.Connections+primary.Connections
 	p.Scanned, p.Total = p.Scanned+primary.Scanned, p.Total+primary.Total
+	p.LargeKeys = slices.Concat(p.LargeKeys, primary.LargeKeys)
 }
 
 // place is the version, and where the keys are now if the prefix is retired.

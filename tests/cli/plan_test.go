@@ -56,6 +56,24 @@ var _ = Describe("plan", func() {
 		Expect(plan.at("largest_keys.0.key")).To(Equal(`"c:zset"`))
 	})
 
+	It("says which keys would be migrated in the background, and who would wait", func() {
+		node := rig.StartPlain()
+		node.Must("eval", `for i = 1, 1000 do
+			for _, list in ipairs{'n:queue', 'drop:queue', 'ttl:queue', 'name:queue'} do redis.call('rpush', list, ARGV[1]) end
+			redis.call('hset', 'n:hash', i, ARGV[1]) end`, "0", one)
+		node.Must("mset", "n:small", one, "slow:1", "1")
+		sh := shellAt(node).specs(`updates:
+- {prefix: "n:", from: 0, to: 1, up: [json: ".n += 1"]}
+- {prefix: "drop:", from: 0, to: 1, up: [json: "if .n == 0 then drop end"]}
+- {prefix: "ttl:", from: 0, to: 1, up: [json: ".n += 1", ttl: 8h]}
+- {prefix: "name:", from: 0, to: 1, rename: "renamed:"}
+- {prefix: "slow:", from: 0, to: 1, up: [jq: "last(range(300000))"]}`)
+		Expect(sh.ok("plan", "m")).To(And(says("background 5 keys of those tried"),
+			MatchRegexp(`n:queue .* pushes and pops do not wait`), MatchRegexp(`n:hash .* its clients wait`), MatchRegexp(`slow:1 .* its clients wait`),
+			MatchRegexp(`drop:queue .* its clients wait`), MatchRegexp(`ttl:queue .* its clients wait`)))
+		Expect(sh.json(0, "plan", "m").at("background_keys.slowest.4.background")).To(Equal("true"))
+	})
+
 	It("shows deletions, new types, expiries and keys that no step can read", func() {
 		node := rig.StartPlain()
 		node.Must("mset", "d:1", "old", "h:1", one, "t:1", "x")

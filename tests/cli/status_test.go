@@ -24,6 +24,7 @@ var _ = Describe("status", func() {
 		Expect(sh.ok("status")).To(says("a: 1 as b: done", "n: 1 migrating 0% 1 0 1", "is waiting: kvolve.sweep-percent is 0"))
 		Expect(sh.ok("status", "b:")).To(says("install a: 0 -> 1, renamed to b: done"))
 		Expect(sh.json(0, "status", "other:").at("prefixes.0.version")).To(Equal(`"0"`))
+		Expect(sh.json(0, "status", "n:").at("prefixes.0.large_keys")).To(Equal("[]"))
 	})
 
 	It("keeps showing changes with --watch, across a restart", func() {

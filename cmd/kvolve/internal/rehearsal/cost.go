@@ -30,21 +30,26 @@ type Cost struct {
 	SweepSeconds float64             `json:"sweep_seconds"`
 	SweepPercent int64               `json:"sweep_percent"`
 	Largest      show.List[LargeKey] `json:"largest_keys"`
+	Background   BackgroundKeys      `json:"background_keys"`
 }
 
-// LargeKey is a key, and how long the server would stand still to migrate it.
+// LargeKey is a key, and how long it would take to migrate.
 type LargeKey struct {
 	show.Key
-	Type         string  `json:"type"`
-	Bytes        int64   `json:"bytes"`
+	Type  string `json:"type"`
+	Bytes int64  `json:"bytes"`
+	// PauseSeconds is how long its own clients would wait, and unless it is migrated in the Background all others too.
 	PauseSeconds float64 `json:"pause_seconds"`
+	Background   bool    `json:"background"`
+	// ServesQueue means that pushes, pops, moves and LLEN would not wait for it.
+	ServesQueue bool `json:"serves_queue"`
 }
 
-func (c *Cost) rank(db int, key *remote.Key, pause time.Duration) {
-	if len(c.Largest) == maxExamples && key.Memory <= c.Largest[maxExamples-1].Bytes {
+func (c *Cost) rank(key LargeKey) {
+	if len(c.Largest) == maxExamples && key.Bytes <= c.Largest[maxExamples-1].Bytes {
 		return
 	}
-	c.Largest = append(c.Largest, LargeKey{show.NewKey(db, key.Name), key.Type, key.Memory, pause.Seconds()})
+	c.Largest = append(c.Largest, key)
 	slices.SortStableFunc(c.Largest, func(a, b LargeKey) int { return cmp.Compare(b.Bytes, a.Bytes) })
 	c.Largest = c.Largest[:min(len(c.Largest), maxExamples)]
 }
@@ -66,20 +71,28 @@ func (p passage) pause() time.Duration {
 }
 
 func transferTime(value values.Value) time.Duration {
-	var items int
-	switch value := value.(type) {
-	case nil:
+	if value == nil {
 		return 0
-	case values.List:
-		items = len(value)
-	case values.Set:
-		items = len(value)
-	case values.Hash:
-		items = 2 * len(value)
-	case values.ZSet:
-		items = 2 * len(value)
+	}
+	items := countElements(value)
+	if kind := value.Kind(); kind == values.KindHash || kind == values.KindZSet {
+		items *= 2
 	}
 	return time.Duration(items)*itemTime + time.Duration(value.Size())*byteTime
+}
+
+func countElements(value values.Value) int64 {
+	switch value := value.(type) {
+	case values.List:
+		return int64(len(value))
+	case values.Set:
+		return int64(len(value))
+	case values.Hash:
+		return int64(len(value))
+	case values.ZSet:
+		return int64(len(value))
+	}
+	return 0
 }
 
 func (p passage) growth() int64 {

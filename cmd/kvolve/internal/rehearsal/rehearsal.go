@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"kvolve/cmd/kvolve/internal/remote"
+	"kvolve/cmd/kvolve/internal/show"
 	"kvolve/cmd/kvolve/internal/specs"
 )
 
@@ -146,7 +147,8 @@ func (s *sampler) rehearse(keys []*remote.Key) error {
 
 func (s *sampler) record(key *remote.Key, hops []hop) {
 	var pause time.Duration
-	for i, p := range s.run(key, hops) {
+	passages, background := s.runAndPlace(key, hops)
+	for i, p := range passages {
 		s.result.Findings(p.leg.File, p.prefix).add(s.keyspace.DB, key.Type, p)
 		sums, took := s.samples[p.id()], p.pause()
 		sums.growth, sums.work, pause = sums.growth+p.growth(), sums.work+took, pause+took
@@ -156,7 +158,12 @@ func (s *sampler) record(key *remote.Key, hops []hop) {
 			s.goBack(key, p)
 		}
 	}
-	s.result.Cost.rank(s.keyspace.DB, key, pause)
+	large := LargeKey{Key: show.NewKey(s.keyspace.DB, key.Name), Type: key.Type, Bytes: key.Memory, PauseSeconds: pause.Seconds()}
+	if background {
+		large.Background, large.ServesQueue = true, servesQueue(key, hops)
+		s.result.Cost.Background.add(large)
+	}
+	s.result.Cost.rank(large)
 }
 
 func (s *sampler) goBack(key *remote.Key, p passage) {

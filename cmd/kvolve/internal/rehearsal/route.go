@@ -25,6 +25,8 @@ type Route struct {
 
 	start  *catalog.Catalog
 	limits steps.Limits
+	// largeValueBytes is the size above which the server migrates a key in the background.
+	largeValueBytes int64
 	// files are the specs of this run, whose windows it may complete.
 	files []*specs.File
 	// open is by the updates' prefixes.
@@ -67,7 +69,10 @@ func NewRoute(node *remote.Node, cluster bool, status remote.Status, files []*sp
 		Timeout:       time.Duration(timeout) * time.Millisecond,
 		MaxValueBytes: node.Setting("kvolve.max-value-bytes", steps.DefaultMaxValueBytes),
 	}
-	return &Route{Node: node, Cluster: cluster, start: start, limits: limits, files: files, open: map[string]openUpdate{}}, err
+	return &Route{
+		Node: node, Cluster: cluster, start: start, limits: limits, largeValueBytes: node.LargeValueBytes(),
+		files: files, open: map[string]openUpdate{},
+	}, err
 }
 
 func (r *Route) end() *catalog.Catalog {

@@ -32,7 +32,8 @@ type Prefix struct {
 	// Window is nil unless one is open.
 	Window *Window
 	// Bound has the version that each bound user declares.
-	Bound map[string]string
+	Bound     map[string]string
+	LargeKeys []LargeKey
 }
 
 // Event is one update, or the reverse of one, that a server has installed.
@@ -70,6 +71,7 @@ func (n *Node) Status() (status Status, err error) {
 			Migrated: r.number("migrated"), Failed: r.number("failed"), Connections: r.number("connections"),
 			Scanned: r.number("scanned"), Total: r.number("total"), History: history,
 			Window: windowOf(recordOf(r["window"]), history), Bound: boundUsers(recordOf(r["bound"])),
+			LargeKeys: largeKeys(records(r["large_keys"])),
 		})
 	}
 	return status, err

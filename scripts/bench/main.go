@@ -4,6 +4,7 @@
 //	go run ./scripts/bench
 //	go run ./scripts/bench -run 'sweep|latency'
 //	go run ./scripts/bench -run overhead/migrated/GET/10
+//	go run ./scripts/bench -run large/zset -scale 10
 package main
 
 import (
@@ -35,6 +36,7 @@ var sections = []section{
 	{"persistence", measurePersistence},
 	{"touch", measureFirstTouch},
 	{"window", measureWindows},
+	{"large", measureLargeKeys},
 }
 
 type options struct {
@@ -46,7 +48,7 @@ type options struct {
 
 func parseOptions() (o options) {
 	flag.Func("run", "what to measure, as `section/case/operation/pipeline`; each part is a regular expression, and may be left off"+choices(), o.selection.parse)
-	flag.Float64Var(&o.scale, "scale", 1, "`factor` on the number of keys, from 0.01 to 10")
+	flag.Float64Var(&o.scale, "scale", 1, "`factor` on the number of keys, or on a large key's size, from 0.01 to 10")
 	flag.IntVar(&o.pairs, "pairs", 36, "`number` of interleaved pairs for each overhead; also caps the repeats of other sections")
 	flag.StringVar(&o.charts, "charts", server.Built("bench"), "`folder` for the charts")
 	flag.Parse()
@@ -66,7 +68,7 @@ func choices() string {
 	for _, s := range scenarios {
 		text += " " + s.name
 	}
-	return text + "\ncases of window: views sizes"
+	return text + "\ncases of window: views sizes\ncases of large: backlog list zset hash document runaway plugin queue"
 }
 
 func main() {

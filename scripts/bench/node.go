@@ -34,6 +34,26 @@ func (l *lab) module(data dataset, config ...string) *node {
 
 func (l *lab) start(data dataset, options server.Options) *node {
 	options.Launcher = []string{"taskset", "-c", strconv.Itoa(l.serverCore)}
+	return l.launch(data, options)
+}
+
+// replica runs on the load's core, so that it does not hold its primary up.
+func (l *lab) replica(primary *node) *node {
+	n := l.launch(noData, server.Options{Plain: primary.Plain, Config: primary.Config})
+	n.do("REPLICAOF", "127.0.0.1", strconv.Itoa(primary.Port))
+	repeatWhile(20*time.Millisecond, func() bool { return n.info("replication")["master_link_status"] != "up" })
+	primary.awaitReplica()
+	return n
+}
+
+// awaitReplica returns once the replica has applied all that came before.
+func (n *node) awaitReplica() {
+	n.do("SET", "marker", "")
+	n.do("DEL", "marker")
+	expect("replicas in step", n.do("WAIT", "1", "0"), "1")
+}
+
+func (l *lab) launch(data dataset, options server.Options) *node {
 	s, err := server.New(options)
 	check(err)
 	if data.build != nil {
@@ -52,10 +72,14 @@ func (n *node) run() float64 {
 	start := time.Now()
 	check(n.Run())
 	took := time.Since(start)
-	var err error
-	n.conn, err = client.Dial(n.Port)
-	check(err)
+	n.conn = n.dial()
 	return took.Seconds()
+}
+
+func (n *node) dial() *client.Conn {
+	conn, err := client.Dial(n.Port)
+	check(err)
+	return conn
 }
 
 func (n *node) remove() { check(errors.Join(n.conn.Close(), n.Remove())) }

@@ -13,7 +13,7 @@ func measurePluginLoad(l *lab) {
 		Title: "Time to load a plugin",
 		Note: fmt.Sprintf("What the client waits for the orders update, which sends, checks and opens the plugin; the median of %d fresh servers.",
 			runs),
-		Columns: []string{"Update", "Pause"},
+		Columns: []string{"Update", "Wait"},
 	}
 	var pauses stats.Pairs
 	for range runs {

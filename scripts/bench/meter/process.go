@@ -21,8 +21,18 @@ func CPU(pid int) (time.Duration, error) {
 }
 
 // Resident returns the bytes of a process that are in memory.
-func Resident(pid int) (int, error) {
-	size := procField(fmt.Sprintf("/proc/%d/status", pid), "VmRSS")
+func Resident(pid int) (int, error) { return statusBytes(pid, "VmRSS") }
+
+// PeakResident returns the most that Resident has been since ResetPeak.
+func PeakResident(pid int) (int, error) { return statusBytes(pid, "VmHWM") }
+
+// ResetPeak starts PeakResident afresh.
+func ResetPeak(pid int) error {
+	return os.WriteFile(fmt.Sprintf("/proc/%d/clear_refs", pid), []byte("5"), 0)
+}
+
+func statusBytes(pid int, field string) (int, error) {
+	size := procField(fmt.Sprintf("/proc/%d/status", pid), field)
 	kilobytes, err := strconv.Atoi(strings.TrimSuffix(size, " kB"))
 	return kilobytes << 10, err
 }

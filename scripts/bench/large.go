@@ -1,0 +1,160 @@
+package main
+
+import (
+	"fmt"
+	"runtime"
+	"time"
+
+	"kvolve/scripts/bench/meter"
+	"kvolve/scripts/bench/report"
+)
+
+const (
+	// largeAllowance is how much longer than on a plain server another client may wait.
+	largeAllowance = 10 * time.Millisecond
+	// memoryAllowance is what a migration may take beside a second copy of the value.
+	memoryAllowance = 32 << 20
+	probeNote       = "The slowest `PING` of another client, in one run. "
+	failedKey       = "**the key fails**"
+)
+
+// At ten times the size, a value passes the default limits, and so does its record.
+var roomyConfig = []string{noSweep, "kvolve.max-value-bytes 480mb", "client-output-buffer-limit replica 0 0 0"}
+
+func measureLargeKeys(l *lab) {
+	// Each client blocks a thread, and must not wait for Go's scheduler when its reply comes.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(16))
+	l.measureLargeValues()
+	if l.selection.has("large", "runaway") {
+		l.measureRunaway()
+	}
+	if l.selection.has("large", "plugin") {
+		l.measurePluginPause()
+	}
+	if l.selection.has("large", "queue") {
+		l.measureLiveQueue()
+	}
+}
+
+// A largeRun is what the migration of one large key cost.
+type largeRun struct {
+	plain, script, scriptTook time.Duration
+	sweep, sweepTook          time.Duration
+	swept                     bool
+	valueBytes                int
+	resident, peak, peakByLua int
+
+	reading, readTook, receiving time.Duration
+	read, received               bool
+}
+
+func (l *lab) measureLargeValues() {
+	primary := &report.Table{
+		Title: "Longest wait while a large key is migrated",
+		Note: probeNote + fmt.Sprintf("The sweep runs at `kvolve.sweep-percent` 100. The plain server is idle for as long, up to %s. "+
+			"The target is its wait and %s.", spell(longestBaseline), report.Limit(largeAllowance)),
+		Columns: []string{"Value and step", "Plain", "Lua script", "KVolve", "Result", "The script takes", "The sweep takes"},
+	}
+	replica := &report.Table{
+		Title:   "Longest wait on a replica",
+		Note:    probeNote + "The replica shares the load's core. First one of its clients reads the stale key, and then the primary's sweep sends the result.",
+		Columns: []string{"Value and step", "Plain", "While it is read", "Result", "The reader waits", "While it is received", "Result"},
+	}
+	memory := &report.Table{
+		Title: "Peak resident memory while a large key is migrated",
+		Note: "The rise over the server's memory before, without a replica. With `json` steps, the target is the value's `MEMORY USAGE` and " +
+			report.Megabytes(memoryAllowance) + ".",
+		Columns: []string{"Value and step", "Value", "KVolve before", "Rise, Lua script", "Rise, KVolve", "Result"},
+	}
+	for _, k := range l.largeKeys() {
+		if !l.selection.has("large", k.name) {
+			continue
+		}
+		var r largeRun
+		l.sweepAlone(k, &r)
+		l.runScript(k, &r)
+		l.sweepWithReplica(k, &r)
+		primary.Add(k.title, spell(r.plain), spell(r.script), spell(r.sweep), r.verdict(r.sweep, r.swept), spell(r.scriptTook), spell(r.sweepTook))
+		replica.Add(k.title, spell(r.plain), spell(r.reading), r.verdict(r.reading, r.read), spell(r.readTook),
+			spell(r.receiving), r.verdict(r.receiving, r.received))
+		var verdict string
+		if k.byJSON {
+			verdict = report.Verdict(r.swept && r.peak <= r.valueBytes+memoryAllowance)
+		}
+		memory.Add(k.title, report.Megabytes(r.valueBytes), report.Megabytes(r.resident), report.Megabytes(r.peakByLua), report.Megabytes(r.peak), verdict)
+	}
+	l.print(primary)
+	l.print(replica)
+	l.print(memory)
+}
+
+func spell(d time.Duration) string { return report.Time(d.Seconds()) }
+
+func (r largeRun) verdict(wait time.Duration, migrated bool) string {
+	if !migrated {
+		return failedKey
+	}
+	return report.Verdict(wait <= r.plain+largeAllowance)
+}
+
+// peakRise returns by how much the resident memory rose at most while work ran.
+func (n *node) peakRise(work func()) int {
+	before := n.resident()
+	check(meter.ResetPeak(n.PID()))
+	work()
+	peak, err := meter.PeakResident(n.PID())
+	check(err)
+	return peak - before
+}
+
+func (l *lab) sweepAlone(k largeKey, r *largeRun) {
+	n := l.module(k.data, roomyConfig...)
+	defer n.remove()
+	n.install(k.update)
+	r.resident = n.resident()
+	r.peak = n.peakRise(func() {
+		r.sweep = n.longestWait(func() {
+			start := time.Now()
+			r.swept = n.trySweep()
+			r.sweepTook = time.Since(start)
+		})
+	})
+	if r.swept {
+		k.verify(n.do(k.read...))
+	}
+}
+
+func (l *lab) runScript(k largeKey, r *largeRun) {
+	// Past the threshold, the server would answer BUSY instead of letting the client wait.
+	n := l.plain(k.data, "busy-reply-threshold 3600000")
+	defer n.remove()
+	r.valueBytes = number(n.do("MEMORY", "USAGE", k.key, "SAMPLES", "0"))
+	r.plain = n.idleWait(r.sweepTook)
+	r.peakByLua = n.peakRise(func() {
+		r.script = n.longestWait(func() { r.scriptTook = time.Duration(n.timed("EVAL", k.script, "1", k.key) * float64(time.Second)) })
+	})
+	k.verify(n.do(k.read...))
+}
+
+func (l *lab) sweepWithReplica(k largeKey, r *largeRun) {
+	primary := l.module(k.data, roomyConfig...)
+	defer primary.remove()
+	replica := l.replica(primary)
+	defer replica.remove()
+	primary.install(k.update)
+	primary.awaitReplica()
+	r.reading = replica.longestWait(func() {
+		reply, took, err := replica.try(k.read...)
+		if r.readTook, r.read = took, err == nil; r.read {
+			k.verify(reply)
+		}
+	})
+	r.receiving = replica.longestWait(func() {
+		r.received = primary.trySweep()
+		primary.awaitReplica()
+	})
+	if r.received {
+		expect("pending on the replica", replica.pending(), false)
+		k.verify(replica.do(k.read...))
+	}
+}

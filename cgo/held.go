@@ -35,14 +35,17 @@ type Runway [][]byte
 
 // NewRunway reserves memory without touching it. It is empty where it would not help, or would press on maxmemory.
 func NewRunway(ctx Context, recordBytes int) (runway Runway) {
-	const growthBytes = 5 << 18   // The server's buffers grow a megabyte beyond what they need.
+	const growthBytes = 1 << 20   // The AOF's buffers grow that far beyond what they need.
 	const returnedBytes = 8 << 20 // jemalloc hands a block of this size straight back to the system.
-	// One becomes the command's argument, and one goes to the replicas. The AOF takes two.
-	copies, size := 2, recordBytes+growthBytes
-	if ctx.Flags().Any(KeepsAOF) {
-		copies += 2
+	if recordBytes == 0 || recordBytes+growthBytes >= returnedBytes {
+		return nil
 	}
-	for i := 0; i < copies && recordBytes > 0 && size < returnedBytes; i++ {
+	// One copy becomes the command's argument, and one goes to the replicas. The AOF takes two.
+	sizes := []int{recordBytes, recordBytes}
+	if ctx.Flags().Any(KeepsAOF) {
+		sizes = append(sizes, recordBytes+growthBytes, recordBytes+growthBytes)
+	}
+	for _, size := range sizes {
 		runway = append(runway, unsafe.Slice((*byte)(C.RM_Alloc(C.size_t(size))), size))
 	}
 	if MemoryRatio() > 0.9 {

@@ -3,6 +3,7 @@ package catalog
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -142,6 +143,29 @@ func FuzzParseName(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestStoredPluginsKeepTheirDigests(t *testing.T) {
+	spec, err := specfile.Parse([]byte(`{updates: [{prefix: "a:", from: 0, to: 1, up: [{plugin: p, func: F}, {plugin: q, func: F}, {plugin: r, func: F}]}]}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	images := map[string][]byte{"p": []byte("one"), "q": bytes.Repeat([]byte("two"), smallBytes), "r": []byte("three")}
+	c, err := new(Catalog).Apply(Request{Spec: spec, Plugins: HashPlugins(images)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	MakeRoom(c.PluginBytes())
+	encoded := c.Append([]byte("hd"))
+	decoded, err := Decode(encoded[headRoom:])
+	if err != nil || !maps.EqualFunc(decoded.Plugins, c.Plugins, bytes.Equal) {
+		t.Fatalf("the plugins differ: %v", err)
+	}
+	for range 2 {
+		if !bytes.Equal(decoded.Append([]byte("hd")), encoded) {
+			t.Fatal("it is encoded otherwise")
+		}
+	}
 }
 
 func FuzzDecode(f *testing.F) {

@@ -49,34 +49,42 @@ func (l *lab) measurePluginPause() {
 	image := u[len(u)-1]
 	table := &report.Table{
 		Title: "Longest wait while a plugin of " + report.Megabytes(len(image)) + " is installed",
-		Note: fmt.Sprintf("The slowest `PING` of another client; the median of %d fresh pairs of a primary and its replica. "+
+		Note: fmt.Sprintf("The slowest `PING` of another client; the median of %d fresh servers. "+
 			"A `SET` of the plugin's bytes shows what it costs any server to take them in. The target is the idle server's wait and %s.",
 			runs, report.Limit(allowance)),
 		Columns: []string{"Server", "Plain, idle", "Plain, `SET`", "KVolve", "Result"},
 	}
-	var idle, set, install [2]stats.Sample
-	add := func(samples *[2]stats.Sample, primary *node, command ...string) {
-		defer primary.remove()
-		replica := l.replica(primary)
-		defer replica.remove()
-		// With a stale key, the update and its plugin stay.
-		primary.do("SET", numbered(orderPrefix, 0), order(1))
-		waits := longestWaits(func() {
-			primary.do(command...)
-			primary.awaitReplica()
-		}, primary, replica)
-		for i, wait := range waits {
-			samples[i].Add(wait.Seconds())
+	for _, roles := range [][]string{{"a lone primary"}, {"a primary with a replica", "its replica"}} {
+		var idle, set, install [2]stats.Sample
+		for range runs {
+			l.addWaits(idle[:len(roles)], l.plain(noData), "PING")
+			l.addWaits(set[:len(roles)], l.plain(noData), "SET", "plugin", image)
+			l.addWaits(install[:len(roles)], l.module(noData, allowPlugins, noSweep), u...)
+		}
+		for i, role := range roles {
+			table.Add(role, report.MedianTime(idle[i]), report.MedianTime(set[i]), report.MedianTime(install[i]),
+				report.Verdict(install[i].Median() <= idle[i].Median()+allowance.Seconds()))
 		}
 	}
-	for range runs {
-		add(&idle, l.plain(noData), "PING")
-		add(&set, l.plain(noData), "SET", "plugin", image)
-		add(&install, l.module(noData, allowPlugins, noSweep), u...)
-	}
-	for i, role := range []string{"primary", "replica"} {
-		table.Add(role, report.MedianTime(idle[i]), report.MedianTime(set[i]), report.MedianTime(install[i]),
-			report.Verdict(install[i].Median() <= idle[i].Median()+allowance.Seconds()))
-	}
 	l.print(table)
+}
+
+// addWaits runs a command on a fresh primary. If there is a second sample, that is for a replica.
+func (l *lab) addWaits(samples []stats.Sample, primary *node, command ...string) {
+	defer primary.remove()
+	nodes := []*node{primary}
+	if len(samples) > 1 {
+		nodes = append(nodes, l.replica(primary))
+		defer nodes[1].remove()
+	}
+	// With a stale key, the update and its plugin stay.
+	primary.do("SET", numbered(orderPrefix, 0), order(1))
+	waits := longestWaits(func() {
+		if primary.do(command...); len(nodes) > 1 {
+			primary.awaitReplica()
+		}
+	}, nodes...)
+	for i, wait := range waits {
+		samples[i].Add(wait.Seconds())
+	}
 }

@@ -121,7 +121,7 @@ func (h *Handlers) resume(u *update) {
 		return
 	}
 	// Nobody would learn of the outcome.
-	if !cgo.Connected(u.client) {
+	if u.later.Gone {
 		return
 	}
 	h.Engine.Work("update", "checked", func(ctx cgo.Context) {

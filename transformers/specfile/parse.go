@@ -3,6 +3,7 @@ package specfile
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"strings"
 
 	"kvolve/transformers/internal/each"
@@ -55,7 +56,10 @@ func parseText(text string) (*Spec, error) {
 
 func checkRolling(updates []Update) error {
 	for _, update := range updates {
-		switch {
+		switch merged := update.Reshape.Merged(); {
+		case merged != nil:
+			return &Error{Line: update.Line, Msg: fmt.Sprintf("the spec is rolling, but its shapes give %s and %s one name", values.Spell(merged[0]), values.Spell(merged[1])),
+				Hint: "an old client's write to one would overwrite the other, so give each a new name of its own"}
 		case update.Compatible:
 			return &Error{Line: update.Line, Msg: "an update of a rolling spec cannot be compatible", Hint: "both keep old clients working, so remove one of the two"}
 		case len(update.Up) > 0 && update.Down == nil:
@@ -76,10 +80,10 @@ func (p *parser) updates(node *yaml.Node) (updates []Update) {
 		update := p.update(item)
 		if line, repeated := prefixLines[update.Prefix]; repeated {
 			p.fail(item, "join their steps, or put the later version in a spec of its own",
-				"prefix %s is already updated on line %d", values.Quote(update.Prefix), line)
+				"prefix %s is already updated on line %d", values.Spell(update.Prefix), line)
 		}
 		if line, repeated := targetLines[update.Target()]; repeated {
-			p.fail(item, "two prefixes cannot become one", "the update on line %d also ends at prefix %s", line, values.Quote(update.Target()))
+			p.fail(item, "two prefixes cannot become one", "the update on line %d also ends at prefix %s", line, values.Spell(update.Target()))
 		}
 		prefixLines[update.Prefix], targetLines[update.Target()] = item.Line, item.Line
 		updates = append(updates, update)

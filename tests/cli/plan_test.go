@@ -1,6 +1,8 @@
 package cli_test
 
 import (
+	"strings"
+
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
 
@@ -72,6 +74,15 @@ var _ = Describe("plan", func() {
 			MatchRegexp(`n:queue .* pushes and pops do not wait`), MatchRegexp(`n:hash .* its clients wait`), MatchRegexp(`slow:1 .* its clients wait`),
 			MatchRegexp(`drop:queue .* its clients wait`), MatchRegexp(`ttl:queue .* its clients wait`)))
 		Expect(sh.json(0, "plan", "m").at("background_keys.slowest.4.background")).To(Equal("true"))
+	})
+
+	It("goes by the server's threshold for large keys, or by the default if it may not read that", func() {
+		node := rig.Start("kvolve.large-value-bytes 100", "user reader on >pw ~* +@read +info +kvolve.status")
+		node.Must("rpush", "n:short", one, one)
+		node.Must("set", "n:long", one+strings.Repeat(" ", 70_000))
+		sh := shellAt(node).specs(increment)
+		Expect(sh.json(0, "plan", "m").at("background_keys.count")).To(Equal("2"))
+		Expect(sh.json(0, "plan", "m", "--url", "redis://reader:pw@"+node.Addr()).at("background_keys.count")).To(Equal("1"))
 	})
 
 	It("shows deletions, new types, expiries and keys that no step can read", func() {

@@ -2,6 +2,8 @@ package cli_test
 
 import (
 	"encoding/json"
+	"fmt"
+	"strings"
 
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
@@ -25,6 +27,32 @@ var _ = Describe("status", func() {
 		Expect(sh.ok("status", "b:")).To(says("install a: 0 -> 1, renamed to b: done"))
 		Expect(sh.json(0, "status", "other:").at("prefixes.0.version")).To(Equal(`"0"`))
 		Expect(sh.json(0, "status", "n:").at("prefixes.0.large_keys")).To(Equal("[]"))
+	})
+
+	It("shows a large key's progress, and who waits for it", func() {
+		node := rig.Start("kvolve.transform-timeout-ms 50000", "kvolve.large-value-bytes 100")
+		node.Must("rpush", "n:list", one, one, one)
+		node.Install(`{updates: [{prefix: "n:", from: 0, to: 1, rename: "m:", up: [json: "until(false; .)"]}]}`)
+		node.Connect().Background("lrange", "m:list", "0", "-1")
+		sh := shellAt(node)
+		Eventually(sh.ok).WithArguments("status").Should(MatchRegexp(`CLIENTS WAITING\nn:list +transforming +\d of 3 +1\n`))
+		Expect(strings.Count(sh.ok("status"), "n:list")).To(Equal(1))
+		key := document(sh.json(0, "status", "n:").at("prefixes.0.large_keys.0"))
+		for field, want := range map[string]string{"key": `"n:list"`, "phase": `"transforming"`, "total": "3", "clients": "1", "waiting": "null"} {
+			Expect(key.at(field)).To(Equal(want))
+		}
+		Expect(sh.ok("status", "--prometheus")).To(says(
+			`kvolve_prefix_large_keys{phase="transforming",prefix="n:"} 1`, `kvolve_prefix_waiting_clients{prefix="n:"} 1`,
+			fmt.Sprintf(`kvolve_large_key_size{db="0",key="n:list",node=%q,phase="transforming"} 3`, node.Addr()),
+			fmt.Sprintf(`kvolve_waiting_clients{node=%q} 1`, node.Addr())))
+	})
+
+	It("says why a large key is held up", func() {
+		node := rig.Start()
+		node.Must("setrange", "n:text", "20000000", "x")
+		node.Must("config", "set", "maxmemory", fmt.Sprint(node.Count("used_memory")+5_000_000))
+		node.Install(`{updates: [{prefix: "n:", from: 0, to: 1, up: [jq: '. + "!"']}]}`)
+		Eventually(shellAt(node).ok).WithArguments("status").Should(MatchRegexp(`n:text .* held up: .*memory`))
 	})
 
 	It("keeps showing changes with --watch, across a restart", func() {

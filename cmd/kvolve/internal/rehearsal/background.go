@@ -11,11 +11,8 @@ import (
 	"kvolve/transformers/values"
 )
 
-// How the module tells which keys to migrate in the background.
-const (
-	elementBytes = 64
-	slowSteps    = 3 * time.Millisecond
-)
+// slowSteps is how long the module lets a small key's steps run in place.
+const slowSteps = 3 * time.Millisecond
 
 // BackgroundKeys are the rehearsed keys that would be migrated in the background.
 type BackgroundKeys struct {
@@ -37,7 +34,7 @@ func (r *Route) runAndPlace(key *remote.Key, hops []hop) (passages []passage, ba
 	switch {
 	case r.largeValueBytes == remote.NeverLarge || key.Value == nil || !slices.ContainsFunc(hops, reads):
 		return passages, false
-	case key.Value.Size()+elementBytes*countElements(key.Value) > r.largeValueBytes:
+	case values.Weight(key.Value) > r.largeValueBytes:
 		return passages, true
 	}
 	// A short time may have been this machine's doing.

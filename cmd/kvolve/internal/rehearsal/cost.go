@@ -71,28 +71,16 @@ func (p passage) pause() time.Duration {
 }
 
 func transferTime(value values.Value) time.Duration {
-	if value == nil {
+	var items int
+	switch value.(type) {
+	case nil:
 		return 0
-	}
-	items := countElements(value)
-	if kind := value.Kind(); kind == values.KindHash || kind == values.KindZSet {
-		items *= 2
+	case values.List, values.Set:
+		items = values.Len(value)
+	case values.Hash, values.ZSet:
+		items = 2 * values.Len(value)
 	}
 	return time.Duration(items)*itemTime + time.Duration(value.Size())*byteTime
-}
-
-func countElements(value values.Value) int64 {
-	switch value := value.(type) {
-	case values.List:
-		return int64(len(value))
-	case values.Set:
-		return int64(len(value))
-	case values.Hash:
-		return int64(len(value))
-	case values.ZSet:
-		return int64(len(value))
-	}
-	return 0
 }
 
 func (p passage) growth() int64 {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"runtime"
 	"time"
 
 	"kvolve/scripts/bench/meter"
@@ -22,8 +21,7 @@ const (
 var roomyConfig = []string{noSweep, "kvolve.max-value-bytes 480mb", "client-output-buffer-limit replica 0 0 0"}
 
 func measureLargeKeys(l *lab) {
-	// Each client blocks a thread, and must not wait for Go's scheduler when its reply comes.
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(16))
+	defer spareProcessors()()
 	l.measureLargeValues()
 	if l.selection.has("large", "runaway") {
 		l.measureRunaway()
@@ -43,9 +41,6 @@ type largeRun struct {
 	swept                     bool
 	valueBytes                int
 	resident, peak, peakByLua int
-
-	reading, readTook, receiving time.Duration
-	read, received               bool
 }
 
 func (l *lab) measureLargeValues() {
@@ -54,11 +49,6 @@ func (l *lab) measureLargeValues() {
 		Note: probeNote + fmt.Sprintf("The sweep runs at `kvolve.sweep-percent` 100. The plain server is idle for as long, up to %s. "+
 			"The target is its wait and %s.", spell(longestBaseline), report.Limit(largeAllowance)),
 		Columns: []string{"Value and step", "Plain", "Lua script", "KVolve", "Result", "The script takes", "The sweep takes"},
-	}
-	replica := &report.Table{
-		Title:   "Longest wait on a replica",
-		Note:    probeNote + "The replica shares the load's core. First one of its clients reads the stale key, and then the primary's sweep sends the result.",
-		Columns: []string{"Value and step", "Plain", "While it is read", "Result", "The reader waits", "While it is received", "Result"},
 	}
 	memory := &report.Table{
 		Title: "Peak resident memory while a large key is migrated",
@@ -73,10 +63,7 @@ func (l *lab) measureLargeValues() {
 		var r largeRun
 		l.sweepAlone(k, &r)
 		l.runScript(k, &r)
-		l.sweepWithReplica(k, &r)
-		primary.Add(k.title, spell(r.plain), spell(r.script), spell(r.sweep), r.verdict(r.sweep, r.swept), spell(r.scriptTook), spell(r.sweepTook))
-		replica.Add(k.title, spell(r.plain), spell(r.reading), r.verdict(r.reading, r.read), spell(r.readTook),
-			spell(r.receiving), r.verdict(r.receiving, r.received))
+		primary.Add(k.title, spell(r.plain), spell(r.script), spell(r.sweep), waitVerdict(r.sweep, r.plain, r.swept), spell(r.scriptTook), spell(r.sweepTook))
 		var verdict string
 		if k.byJSON {
 			verdict = report.Verdict(r.swept && r.peak <= r.valueBytes+memoryAllowance)
@@ -84,17 +71,16 @@ func (l *lab) measureLargeValues() {
 		memory.Add(k.title, report.Megabytes(r.valueBytes), report.Megabytes(r.resident), report.Megabytes(r.peakByLua), report.Megabytes(r.peak), verdict)
 	}
 	l.print(primary)
-	l.print(replica)
 	l.print(memory)
 }
 
 func spell(d time.Duration) string { return report.Time(d.Seconds()) }
 
-func (r largeRun) verdict(wait time.Duration, migrated bool) string {
+func waitVerdict(wait, plain time.Duration, migrated bool) string {
 	if !migrated {
 		return failedKey
 	}
-	return report.Verdict(wait <= r.plain+largeAllowance)
+	return report.Verdict(wait <= plain+largeAllowance)
 }
 
 // peakRise returns by how much the resident memory rose at most while work ran.
@@ -134,27 +120,4 @@ func (l *lab) runScript(k largeKey, r *largeRun) {
 		r.script = n.longestWait(func() { r.scriptTook = time.Duration(n.timed("EVAL", k.script, "1", k.key) * float64(time.Second)) })
 	})
 	k.verify(n.do(k.read...))
-}
-
-func (l *lab) sweepWithReplica(k largeKey, r *largeRun) {
-	primary := l.module(k.data, roomyConfig...)
-	defer primary.remove()
-	replica := l.replica(primary)
-	defer replica.remove()
-	primary.install(k.update)
-	primary.awaitReplica()
-	r.reading = replica.longestWait(func() {
-		reply, took, err := replica.try(k.read...)
-		if r.readTook, r.read = took, err == nil; r.read {
-			k.verify(reply)
-		}
-	})
-	r.receiving = replica.longestWait(func() {
-		r.received = primary.trySweep()
-		primary.awaitReplica()
-	})
-	if r.received {
-		expect("pending on the replica", replica.pending(), false)
-		k.verify(replica.do(k.read...))
-	}
 }

@@ -37,6 +37,7 @@ var sections = []section{
 	{"touch", measureFirstTouch},
 	{"window", measureWindows},
 	{"large", measureLargeKeys},
+	{"large-replica", measureLargeKeysOnReplica},
 }
 
 type options struct {
@@ -68,7 +69,7 @@ func choices() string {
 	for _, s := range scenarios {
 		text += " " + s.name
 	}
-	return text + "\ncases of window: views sizes\ncases of large: backlog list zset hash document runaway plugin queue"
+	return text + "\ncases of window: views sizes\ncases of large: backlog list zset hash document runaway plugin queue; large-replica has the first five"
 }
 
 func main() {

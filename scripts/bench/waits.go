@@ -1,6 +1,7 @@
 package main
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -71,4 +72,10 @@ func (n *node) trySweep() (done bool) {
 		return !done && fields.number("kvolve_failed_keys") == 0
 	})
 	return done
+}
+
+// spareProcessors keeps a client, which blocks a thread, from waiting for Go's scheduler when its reply comes.
+func spareProcessors() (undo func()) {
+	before := runtime.GOMAXPROCS(16)
+	return func() { runtime.GOMAXPROCS(before) }
 }

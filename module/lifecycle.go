@@ -24,7 +24,9 @@ type module struct {
 	transactions clients.Transactions
 
 	// tickAt is when the timer that counts is due, or zero. One that was set for later is then ignored.
-	tickAt  time.Time
+	tickAt time.Time
+	// opening means that the catalog's plugins may not all be open yet.
+	opening bool
 	loading loading
 }
 
@@ -83,6 +85,10 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 		// After the closing of old clients.
 		defer cgo.ReviewWaits()
 	}
+	m.engine.Catalog().PrepareNextEncoding()
+	if kind == record.Installed || kind == record.Replaced {
+		m.openPlugins()
+	}
 	switch {
 	case kind == record.Installed:
 		list := clients.List(ctx)
@@ -103,6 +109,11 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 	}
 }
 
+func (m *module) openPlugins() {
+	m.engine.OpenPlugins()
+	m.opening = !m.engine.CompilePlugins()
+}
+
 func (m *module) wake() { m.wakeAfter(time.Millisecond) }
 
 func (m *module) wakeAfter(delay time.Duration) {
@@ -116,6 +127,9 @@ func (m *module) wakeAfter(delay time.Duration) {
 func (m *module) tick() {
 	delay := sweep.IdleTime
 	defer func() {
+		if m.opening || m.Busy() {
+			delay = min(delay, time.Millisecond)
+		}
 		if delay < sweep.IdleTime || m.engine.Catalog().Pending() || m.transactions.Any() || m.engine.Busy() || m.Postponed() > 0 {
 			m.wakeAfter(delay)
 		}
@@ -126,14 +140,14 @@ func (m *module) tick() {
 	if cgo.Detached.Flags().Any(cgo.Loading | cgo.InScript) {
 		return
 	}
-	if m.Tick() {
-		delay = time.Millisecond
-	}
+	m.Tick()
 	m.transactions.Tick()
 	if m.engine.Tend() {
 		delay = 0
 	}
-	if m.engine.Catalog().Pending() {
+	m.opening = m.opening && !m.engine.CompilePlugins()
+	// The sweep would wait for a plugin, and the whole server with it.
+	if !m.opening && m.engine.Catalog().Pending() {
 		m.waiters.Tick()
 		delay = min(delay, m.sweep.Tick())
 	}

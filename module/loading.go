@@ -76,7 +76,8 @@ func (m *module) restore(from *snapshot.Snapshot) {
 
 // loaded treats new data like an install, since it may bring any versions.
 func (m *module) loaded() {
-	m.engine.LoadPlugins()
+	m.engine.Catalog().PrepareNextEncoding()
+	m.openPlugins()
 	// The filter follows no change of a sender during a load.
 	m.VersionsChanged()
 	m.reviewClients(cgo.Detached, clients.List(cgo.Detached))

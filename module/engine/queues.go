@@ -166,17 +166,16 @@ func (k *Keyspace) migrateEnd(key *staleKey, atHead bool, length, count int) (re
 	if len(elements) < count {
 		return false
 	}
-	for at, end := 0, 0; at < count; at = end {
+	for at := 0; at < count; {
 		path, left := key.runAt(first+at, length)
-		end = min(at+left, count)
-		job := steps.Job{Stages: k.stages(path), Kind: values.KindList, Value: values.List(elements[at:end]), FirstIndex: first + at}
+		job := steps.Job{Stages: k.stages(path), Kind: values.KindList, Value: values.List(elements[at:min(at+left, count)]), FirstIndex: first + at}
 		if steps.Run([]*steps.Job{&job}, k.engine.limitsForNow(), noDeadline); job.Err != nil {
 			key.failure = key.failureOf(path, job.FailedStage, job.Err.Error())
 		}
 		if job.Err != nil || job.Interrupted {
 			return false
 		}
-		copy(elements[at:], job.Value.(values.List))
+		at += copy(elements[at:], job.Value.(values.List))
 		changed = changed || len(path.Hops) > 0
 	}
 	if changed {

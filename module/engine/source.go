@@ -37,10 +37,10 @@ func (s *source) close() {
 	}
 }
 
-func (s *source) done() int { return s.intact.to - s.intact.from }
+func (s *source) done() int { return max(s.intact.to-s.intact.from, 0) }
 
 // repeatedSome reports whether the server has shrunk the key's table during the scan.
-func (s *source) repeatedSome(key *staleKey) bool { return s.cursor != nil && s.done() > s.total }
+func (s *source) repeatedSome() bool { return s.cursor != nil && s.done() > s.total }
 
 func (e *Engine) smallBound() cgo.Bound {
 	return cgo.Bound{Bytes: e.settings.LargeValueBytes, PerElement: values.ElementWeight}

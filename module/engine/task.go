@@ -105,9 +105,9 @@ func (t *task) readOn(k *Keyspace, key *staleKey) {
 		_ = k.changeDraft(*piece, t.local)
 		return
 	}
-	piece, atHead := t.source.next(k, key, t.whole)
+	piece, atHead := t.next(k, key, t.whole)
 	switch {
-	case piece == nil && t.repeatedSome(key):
+	case piece == nil && t.repeatedSome():
 		k.engine.end(t)
 	case piece == nil && t.whole:
 		t.transformWhole(k, key)
@@ -243,7 +243,7 @@ func (e *Engine) followEnd(t *task, change record.EndChange) {
 		e.end(t)
 		return
 	}
-	if t.source.followEnd(change); t.result != nil && t.result.failure == nil {
+	if t.followEnd(change); t.result != nil && t.result.failure == nil {
 		t.result = nil
 	}
 }

@@ -137,6 +137,10 @@ func (x *Interceptor) makeReady(f *cgo.Filter, r request, flags cgo.Flags) (name
 	if names = r.KeyNames(); !x.Engine.Catalog().Pending() {
 		return names, true, false
 	}
+	if x.Engine.PluginsOpening() && (!cgo.InCluster() || !flags.Any(cgo.Primary)) {
+		// Looking at a key would wait for them, which a stand-in does alone.
+		return names, false, false
+	}
 	overwrite, sender := r.Overwrites(), cgo.UserOf(f.ClientID())
 	// Another module may not propagate its call, and with it what a stand-in migrates.
 	if cgo.Server.NamesSender && sender == "" && !flags.Any(cgo.InScript) {

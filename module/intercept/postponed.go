@@ -17,7 +17,7 @@ import (
 type postponed struct {
 	invocation
 	later cgo.Later
-	// wait is nil for a script that is only being taken out of its client's hands.
+	// wait is nil if it needs no task.
 	wait *engine.Wait
 }
 
@@ -69,7 +69,7 @@ func (x *Interceptor) Postponed() int { return len(x.postponed) }
 
 // Resume must be called from the timer. It runs the commands whose keys are ready, and returns how soon to call it again.
 func (x *Interceptor) Resume() (delay time.Duration) {
-	const slice, pauseCheck = time.Millisecond, 5 * time.Millisecond
+	const slice, recheck = time.Millisecond, 5 * time.Millisecond
 	if len(x.postponed) == 0 {
 		return time.Hour
 	}
@@ -85,7 +85,9 @@ func (x *Interceptor) Resume() (delay time.Duration) {
 			return 0
 		case cgo.WritesPaused() && (p.Is("write") || p.RunsScript && !p.Is("readonly")):
 			p.await(nil)
-			delay = min(delay, pauseCheck)
+			delay = min(delay, recheck)
+		case x.Engine.PluginsOpening():
+			delay = min(delay, recheck)
 		default:
 			reply, wait := x.resume(p)
 			if p.await(wait); wait != nil {

@@ -34,6 +34,9 @@ func (in invocation) needsOwnFlags() bool {
 
 // holdsUpScript looks in every database, since the filter is not told the client's.
 func (x *Interceptor) holdsUpScript(r request) (held bool) {
+	if x.Engine.PluginsOpening() {
+		return true
+	}
 	x.Engine.Work(r.Name, r.KeyNames()[0], func(ctx cgo.Context) {
 		for _, id := range cgo.DirtyDatabases() {
 			x.Engine.Use(ctx.DB(id), func(k *engine.Keyspace) {

@@ -49,7 +49,11 @@ func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open u
 }
 
 func (x *Interceptor) serveAdmitted(in invocation) cgo.Reply {
-	reply, wait := x.attempt(in, in.mayWait())
+	mayWait := in.mayWait()
+	if mayWait && x.Engine.PluginsOpening() && in.Role != cgo.BlockingRole {
+		return x.postpone(in, nil)
+	}
+	reply, wait := x.attempt(in, mayWait)
 	if x.admit(in); wait != nil {
 		return x.postpone(in, wait)
 	}

@@ -1,6 +1,8 @@
 package cli_test
 
 import (
+	"strings"
+
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
 
@@ -54,6 +56,33 @@ var _ = Describe("plan", func() {
 		plan := sh.json(0, "plan", "m")
 		Expect(plan.at("specs.0.updates.0.unchanged")).To(Equal("4"))
 		Expect(plan.at("largest_keys.0.key")).To(Equal(`"c:zset"`))
+	})
+
+	It("says which keys would be migrated in the background, and who would wait", func() {
+		node := rig.StartPlain()
+		node.Must("eval", `for i = 1, 1000 do
+			for _, list in ipairs{'n:queue', 'drop:queue', 'ttl:queue', 'name:queue'} do redis.call('rpush', list, ARGV[1]) end
+			redis.call('hset', 'n:hash', i, ARGV[1]) end`, "0", one)
+		node.Must("mset", "n:small", one, "slow:1", "1")
+		sh := shellAt(node).specs(`updates:
+- {prefix: "n:", from: 0, to: 1, up: [json: ".n += 1"]}
+- {prefix: "drop:", from: 0, to: 1, up: [json: "if .n == 0 then drop end"]}
+- {prefix: "ttl:", from: 0, to: 1, up: [json: ".n += 1", ttl: 8h]}
+- {prefix: "name:", from: 0, to: 1, rename: "renamed:"}
+- {prefix: "slow:", from: 0, to: 1, up: [jq: "last(range(300000))"]}`)
+		Expect(sh.ok("plan", "m")).To(And(says("background 5 keys of those tried"),
+			MatchRegexp(`n:queue .* pushes and pops do not wait`), MatchRegexp(`n:hash .* its clients wait`), MatchRegexp(`slow:1 .* its clients wait`),
+			MatchRegexp(`drop:queue .* its clients wait`), MatchRegexp(`ttl:queue .* its clients wait`)))
+		Expect(sh.json(0, "plan", "m").at("background_keys.slowest.4.background")).To(Equal("true"))
+	})
+
+	It("goes by the server's threshold for large keys, or by the default if it may not read that", func() {
+		node := rig.Start("kvolve.large-value-bytes 100", "user reader on >pw ~* +@read +info +kvolve.status")
+		node.Must("rpush", "n:short", one, one)
+		node.Must("set", "n:long", one+strings.Repeat(" ", 70_000))
+		sh := shellAt(node).specs(increment)
+		Expect(sh.json(0, "plan", "m").at("background_keys.count")).To(Equal("2"))
+		Expect(sh.json(0, "plan", "m", "--url", "redis://reader:pw@"+node.Addr()).at("background_keys.count")).To(Equal("1"))
 	})
 
 	It("shows deletions, new types, expiries and keys that no step can read", func() {

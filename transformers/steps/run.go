@@ -65,7 +65,7 @@ type Limits struct {
 	MaxValueBytes int64
 	// Patience is 0, or about how long a job may hold up its caller, whose goroutine must be locked to a thread.
 	Patience time.Duration
-	// Cancelled may be nil.
+	// Cancelled is set for work in the background.
 	Cancelled *atomic.Bool
 }
 

@@ -55,8 +55,11 @@ func runWatched(jobs []*Job, limits Limits, until time.Time) (done int) {
 		jobs[0].Interrupted = true
 		return 1
 	}
-	w := &watch{}
-	w.worker = startTask(func() { w.work(jobs, limits, until) })
+	w, spare := &watch{}, &spareForServer
+	if limits.Cancelled != nil {
+		spare = &spareForBackground
+	}
+	w.worker = startTask(spare, func() { w.work(jobs, limits, until) })
 	for wait := min(limits.Timeout, cmp.Or(limits.Patience, limits.Timeout)); !w.worker.await(wait); {
 		var left bool
 		if wait, done, left = w.leaveIfLate(jobs, limits.Patience > 0); left {

@@ -16,6 +16,7 @@ import (
 type worker struct {
 	state atomic.Uint32
 	task  func()
+	spare *atomic.Pointer[worker]
 }
 
 const (
@@ -24,12 +25,13 @@ const (
 	workerGone
 )
 
-var spareWorker atomic.Pointer[worker]
+// The server's thread keeps a worker apart from the others', since a worker has its first caller's scheduling.
+var spareForServer, spareForBackground atomic.Pointer[worker]
 
-func startTask(task func()) *worker {
-	w := spareWorker.Swap(nil)
+func startTask(spare *atomic.Pointer[worker], task func()) *worker {
+	w := spare.Swap(nil)
 	if w == nil {
-		w = &worker{}
+		w = &worker{spare: spare}
 		scheduling, _ := unix.SchedGetAttr(0, 0)
 		go w.serve(scheduling)
 	}
@@ -65,7 +67,7 @@ func (w *worker) serve(scheduling *unix.SchedAttr) {
 func (w *worker) await(timeout time.Duration) bool {
 	w.sleepWhile(workerBusy, new(unix.NsecToTimespec(int64(timeout))))
 	state := w.state.Load()
-	if state == workerIdle && !spareWorker.CompareAndSwap(nil, w) {
+	if state == workerIdle && !w.spare.CompareAndSwap(nil, w) {
 		w.enter(workerGone)
 	}
 	return state != workerBusy

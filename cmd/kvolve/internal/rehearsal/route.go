@@ -25,6 +25,8 @@ type Route struct {
 
 	start  *catalog.Catalog
 	limits steps.Limits
+	// largeValueBytes is the size above which the server migrates a key in the background.
+	largeValueBytes int64
 	// files are the specs of this run, whose windows it may complete.
 	files []*specs.File
 	// open is by the updates' prefixes.
@@ -67,7 +69,10 @@ func NewRoute(node *remote.Node, cluster bool, status remote.Status, files []*sp
 		Timeout:       time.Duration(timeout) * time.Millisecond,
 		MaxValueBytes: node.Setting("kvolve.max-value-bytes", steps.DefaultMaxValueBytes),
 	}
-	return &Route{Node: node, Cluster: cluster, start: start, limits: limits, files: files, open: map[string]openUpdate{}}, err
+	return &Route{
+		Node: node, Cluster: cluster, start: start, limits: limits, largeValueBytes: node.LargeValueBytes(),
+		files: files, open: map[string]openUpdate{},
+	}, err
 }
 
 func (r *Route) end() *catalog.Catalog {
@@ -86,7 +91,7 @@ func (r *Route) Add(file *specs.File, open pluginload.Source) error {
 	if err != nil {
 		return err
 	}
-	return r.add(file, catalog.Request{Spec: file.Spec, Plugins: plugins}, open)
+	return r.add(file, catalog.Request{Spec: file.Spec, Plugins: catalog.HashPlugins(plugins)}, open)
 }
 
 // AddRollback appends the reverse of a spec that has finished.
@@ -100,7 +105,7 @@ func (r *Route) AddRollback(file *specs.File) error {
 	for i := range known.Updates {
 		known.Updates[i].Up = nil
 	}
-	return r.add(file, catalog.Request{Spec: known, Plugins: plugins, Down: true}, NoPlugins)
+	return r.add(file, catalog.Request{Spec: known, Plugins: catalog.HashPlugins(plugins), Down: true}, NoPlugins)
 }
 
 func (r *Route) add(file *specs.File, request catalog.Request, open pluginload.Source) (err error) {

@@ -244,3 +244,15 @@ var _ = DescribeTable("What format 1 stored opens whole", func(config string) {
 	Expect(n.Connect().Do("kvolve.connect", "b:", "1", "c:", "0")).To(Equal("OK"))
 	n.Sweep()
 }, Entry("as an RDB file", "appendonly no"), Entry("as an AOF", "appendonly yes"))
+
+var _ = DescribeTable("What format 2 stored opens whole", func(config string) {
+	n := rig.Prepare(server.Options{Config: []string{rig.Lazy, smallPieces, config}})
+	Expect(os.CopyFS(n.Dir, os.DirFS("testdata/format2"))).To(Succeed())
+	n.Up()
+	Expect(send(n.Conn, "dbsize; get w:1; get v:1; get u:{7}:cart; get php:1; llen jobs:1; lrange jobs:1 0 1; lindex jobs:1 -1; hget h:done 7")).
+		To(Equal([]string{"6", "x", "x!", "x", `{"n":1}`, "3000", "[7 10]", "29990", "70"}))
+	Expect([]string{factorOf(n.Conn, "h:done"), factorOf(n.Conn, "h:halfway")}).To(HaveEach("10"))
+	Expect(n.Status("v:")["bound"]).To(Equal("{shop:1}"))
+	n.Sweep()
+	Expect(storedKeys(n.Conn)()).To(Equal(6))
+}, Entry("as an RDB file", "appendonly no"), Entry("as an AOF", "appendonly yes"))

@@ -149,8 +149,12 @@ func (t *task) transform(k *Keyspace, piece *staleKey, work func(steps.Limits)) 
 func (t *task) transformWhole(k *Keyspace, key *staleKey) {
 	whole, parts := key.detached(), t.parts
 	catchUps := k.planWhole(key, whole)
+	huge := t.readBytes > hugeWeight || key.kind() != values.KindString && t.total*values.ElementWeight > hugeWeight
 	t.parts = nil
 	t.transform(k, whole, func(limits steps.Limits) {
+		if huge {
+			defer paceCollector()()
+		}
 		whole.fieldExpiry = map[string]int64{}
 		for _, part := range parts {
 			maps.Copy(whole.fieldExpiry, part.fieldExpiry)

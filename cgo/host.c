@@ -45,6 +45,7 @@ static void on_loading(uint64_t subevent) {
     int started = subevent < LOADING_ENDED;
     kv_host.loading = started && (RM_GetContextFlags(NULL) & KV_CTX_LOADING);
     kv_census_take();
+    kv_tags_forget_surveys();
     if (started) goOccasion(subevent == LOADING_AOF ? KV_REPLAY_STARTED : KV_LOAD_STARTED);
     else goOccasion(subevent == LOADING_ENDED ? KV_LOAD_ENDED : KV_LOAD_FAILED);
 }

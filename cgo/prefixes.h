@@ -30,7 +30,11 @@ typedef struct {
     uint32_t first[256]; /* The root's children. */
 } KvPrefixes;
 
-typedef struct { uint16_t changed_at, latest; } KvMatch;
+typedef struct {
+    uint16_t changed_at, latest;
+    uint32_t aliased_depth;
+    const KvNode *aliased; /* The first node with aliases, or NULL. */
+} KvMatch;
 
 #pragma GCC visibility push(hidden)
 extern KvPrefixes kv_prefixes;
@@ -50,10 +54,11 @@ static inline const KvNode *kv_descend(const KvNode *node, KvBytes name, size_t 
 }
 
 static inline KvMatch kv_match(KvBytes name) {
-    KvMatch match = {0, 0};
+    KvMatch match = {0};
     size_t depth = 0;
     for (const KvNode *node = kv_prefixes.nodes; node; node = kv_descend(node, name, depth++)) {
         if (!node->latest) continue;
+        if (node->aliases && !match.aliased) match.aliased = node, match.aliased_depth = (uint32_t)depth;
         if (node->changed_at > match.changed_at) match.changed_at = node->changed_at;
         if (node->latest > match.latest) match.latest = node->latest;
     }

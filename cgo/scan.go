@@ -2,6 +2,7 @@ package cgo
 
 /*
 #include "scan.h"
+#include "survey.h"
 */
 import "C"
 
@@ -33,3 +34,6 @@ func (d DB) Scan(cursor Cursor, buckets int, onlyStale bool) Page {
 
 // HidesKeys reports whether Scan would leave out keys of a slot that this primary does not serve.
 func (d DB) HidesKeys() bool { return C.kv_scan_misses_keys(d.selected().ptr) != 0 }
+
+// Survey does a little of the pass that makes the filter's test cheaper. It reports whether one is due.
+func Survey() bool { return C.kv_survey_step() != 0 }

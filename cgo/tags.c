@@ -64,6 +64,7 @@ static void clear_failures(KvTable *failures) {
 static void restart(KvDatabase *db, uint16_t floor) {
     kv_table_clear(&db->tags);
     clear_failures(&db->failures);
+    kv_survey_forget(&db->survey);
     db->floor = floor;
 }
 
@@ -78,7 +79,12 @@ void kv_tags_set_floor(int db, uint16_t floor) {
     list_dirty();
 }
 
+void kv_tags_forget_surveys(void) {
+    for (int db = 0; db < kv_tags.database_count; db++) kv_survey_forget(&kv_tags.databases[db].survey);
+}
+
 void kv_tags_set_epoch(uint16_t epoch) {
+    kv_tags_forget_surveys();
     for (int db = 0; db < kv_tags.database_count; db++)
         if (kv_is_empty(db)) restart(&kv_tags.databases[db], epoch);
     kv_tags.epoch = epoch;

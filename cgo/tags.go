@@ -52,7 +52,7 @@ func LoadTags(db, shard int, entries []byte) {
 }
 
 // TagTotals are sums over all databases.
-type TagTotals struct{ Tagged, Failed, Bytes uint64 }
+type TagTotals struct{ Tagged, Failed, Bytes, SurveyBytes uint64 }
 
 // CountTags adds up the tables.
 func CountTags() (totals TagTotals) {
@@ -60,6 +60,7 @@ func CountTags() (totals TagTotals) {
 		totals.Tagged += uint64(db.tags.count)
 		totals.Failed += uint64(db.failures.count)
 		totals.Bytes += uint64(db.tags.bytes + db.failures.bytes)
+		totals.SurveyBytes += 8 * uint64(db.survey.known.count)
 	}
 	return totals
 }

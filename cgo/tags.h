@@ -6,6 +6,7 @@
 #ifndef KV_TAGS_H
 #define KV_TAGS_H
 
+#include "survey.h"
 #include "table.h"
 
 enum { KV_FAILURE_CLASSES = 1 << 16 };
@@ -13,6 +14,7 @@ enum { KV_FAILURE_CLASSES = 1 << 16 };
 typedef struct {
     KvTable tags;
     KvTable failures; /* Of this process only: neither saved nor replicated. */
+    KvSurvey survey;  /* The same. */
     uint16_t floor;
     long long known_keys; /* See census.h. */
 } KvDatabase;
@@ -35,6 +37,8 @@ void kv_tags_init(KvCtx *ctx);
 void kv_tags_reset(uint16_t epoch);
 void kv_tags_set_floor(int db, uint16_t floor);
 void kv_tags_set_epoch(uint16_t epoch);
+/* Must be called when keys may have become stale. */
+void kv_tags_forget_surveys(void);
 void kv_tags_swap(int first, int second);
 
 uint16_t kv_tag_of(int db, KvBytes name);

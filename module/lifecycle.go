@@ -19,6 +19,7 @@ type module struct {
 
 	engine       *engine.Engine
 	sweep        *sweep.Sweep
+	survey       sweep.Survey
 	gate         *clients.Gate
 	waiters      *clients.Waiters
 	transactions clients.Transactions
@@ -149,7 +150,7 @@ func (m *module) tick() {
 	// The sweep would wait for a plugin, and the whole server with it.
 	if !m.opening && m.engine.Catalog().Pending() {
 		m.waiters.Tick()
-		delay = min(delay, m.sweep.Tick())
+		delay = min(delay, m.sweep.Tick(), m.survey.Tick())
 	}
 	delay = min(delay, m.Resume())
 }

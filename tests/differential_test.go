@@ -48,6 +48,15 @@ func (t *twins) enter(s stage) {
 	}
 }
 
+// survey asks for missing keys until the filter has found it worth surveying the stale ones.
+func (t *twins) survey(changes []change) {
+	const misses = "for i = 1, 2000 do redis.call('exists', ARGV[1] .. 'none' .. i, ARGV[2] .. 'none' .. i) end"
+	Eventually(func() bool {
+		t.lazy.Must("eval_ro", misses, "0", changes[0].prefix, changes[0].target)
+		return t.lazy.Count("kvolve_survey_bytes") > 0 || t.lazy.Pending() == 0
+	}).Should(BeTrue())
+}
+
 // runChain sends random commands between the specs. disturb is called now and then.
 func (t *twins) runChain(disturb func()) {
 	t.prefixes, t.numbers = firstPrefixes, 3
@@ -56,7 +65,9 @@ func (t *twins) runChain(disturb func()) {
 		t.populate(0.8)
 	}
 	for _, s := range chain {
-		t.enter(s)
+		if t.enter(s); t.IntN(2) == 0 {
+			t.survey(s.changes)
+		}
 		// Short stages leave keys several updates behind.
 		for range pick(t.Rand, []int{0, 30, 150, 400}) {
 			if t.run(pick(t.Rand, templates)); t.IntN(150) == 0 {

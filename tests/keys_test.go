@@ -85,6 +85,22 @@ var _ = Describe("Migrating a key", func() {
 		Expect(n.Do("info", "commandstats")).NotTo(ContainSubstring("kvolve"))
 	})
 
+	It("finds every stale key once their names have been surveyed, also after another install", func() {
+		const count, readAll = 5000, "for i = 0, ARGV[3] - 1 do assert(redis.call('get', ARGV[1] .. i) == ARGV[2]) end"
+		n.Fill("a:", count, "x")
+		n.Fill("c:", count, "x")
+		n.Install(exclaimAToB)
+		Eventually(func() int {
+			n.Must("eval_ro", "for i = 1, 5000 do redis.call('get', 'b:none' .. i) end", "0")
+			return n.Count("kvolve_survey_bytes")
+		}).Should(BeNumerically("~", 3*count/2, count/2))
+		n.Must("eval", readAll, "0", "b:", "x!", fmt.Sprint(count))
+		n.Install(update("c:", 0, 1, exclaim))
+		n.Must("eval", readAll, "0", "c:", "x!", fmt.Sprint(count))
+		n.Sweep()
+		Expect(n.Count("kvolve_survey_bytes")).To(BeZero())
+	})
+
 	It("survives a client in NO-TOUCH mode", func() {
 		if n.IsRedis70() {
 			Skip("Redis 7.0 has no such mode")

@@ -232,6 +232,7 @@ func (h *Handlers) Info() []cgo.InfoField {
 		{Name: "open_windows", Value: uint64(len(current.Windows))},
 		{Name: "old_view_commands", Value: cgo.OldCommands()},
 		{Name: "refused_declarations", Value: h.Gate.Refusals},
+		{Name: "survey_bytes", Value: tags.SurveyBytes},
 		{Name: "large_keys", Value: uint64(len(h.Engine.LargeKeys()))},
 		{Name: "waiting_clients", Value: uint64(h.Interceptor.Postponed())},
 	}

@@ -178,7 +178,7 @@ func (k *Keyspace) hasRoom(t *task) bool {
 func (k *Keyspace) makeRoom(t *task) bool {
 	switch {
 	case t.undrafted:
-	case t.begun && forDrafts.exceededWith(k.db.Context().Flags(), 0):
+	case t.begun && forDrafts.Exceeded(k.db.Context().Flags()):
 		// The draft makes way for the clients' data, and the next one waits for more room.
 		k.engine.end(t)
 		if key, _ := k.stored(t.at.Name); key != nil {

@@ -39,6 +39,9 @@ var (
 	ForSweep = Headroom{WithEviction: 1, WithoutEviction: 0.95}
 )
 
+// Exceeded reports whether memory is short.
+func (h Headroom) Exceeded(flags cgo.Flags) bool { return h.exceededWith(flags, 0) }
+
 // exceededWith takes a share of maxmemory that is yet to be used.
 func (h Headroom) exceededWith(flags cgo.Flags, more float64) bool {
 	if flags.Any(cgo.Evicts) {
@@ -67,7 +70,7 @@ func Unwritable(ctx cgo.Context) string {
 
 // Obstacle says why keys should not be migrated now, or "".
 func Obstacle(ctx cgo.Context, headroom Headroom) string {
-	if reason := Unwritable(ctx); reason != "" || !headroom.exceededWith(ctx.Flags(), 0) {
+	if reason := Unwritable(ctx); reason != "" || !headroom.Exceeded(ctx.Flags()) {
 		return reason
 	}
 	return "memory is short; raise maxmemory or delete keys"

@@ -7,6 +7,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 typedef struct KvBlocked KvBlocked;
 typedef struct KvCtx KvCtx;
@@ -251,5 +252,14 @@ static inline KvBytes kv_bytes(const KvString *s) {
 static inline KvString *kv_string(KvBytes bytes) {
     return RM_CreateString(NULL, bytes.len ? bytes.ptr : "", bytes.len);
 }
+
+static inline int kv_begins(KvBytes name, KvBytes prefix) { return name.len >= prefix.len && !memcmp(name.ptr, prefix.ptr, prefix.len); }
+
+static inline KvBytes kv_copy_bytes(KvBytes text) {
+    char *copy = RM_Alloc(text.len + 1);
+    return (KvBytes){text.len ? memcpy(copy, text.ptr, text.len) : copy, text.len};
+}
+
+static inline void kv_free_bytes(KvBytes copy) { RM_Free((char *)copy.ptr); }
 
 #endif

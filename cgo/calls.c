@@ -5,15 +5,12 @@
 
 #include "dialect.h"
 #include "host.h"
+#include "list.h"
 
 KvString **kv_unpack(KvBytes packed, int count) {
     KvString **argv = RM_Alloc((size_t)count * sizeof *argv);
-    for (int i = 0; i < count; i++) {
-        uint32_t len;
-        memcpy(&len, packed.ptr, sizeof len);
-        argv[i] = kv_string((KvBytes){packed.ptr + sizeof len, len});
-        packed.ptr += sizeof len + len;
-    }
+    size_t at = 0;
+    for (int i = 0; i < count; i++) argv[i] = kv_string(kv_list_next(packed.ptr, &at));
     return argv;
 }
 

@@ -11,6 +11,8 @@ void kv_census_want(int beside_others) {
     kv_census_take();
 }
 
+int kv_census_is_wanted(void) { return wanted; }
+
 static long long size_of(int db) {
     RM_SelectDb(kv_host.ctx, db);
     return (long long)RM_DbSize(kv_host.ctx);

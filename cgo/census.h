@@ -18,6 +18,7 @@
 #pragma GCC visibility push(hidden)
 void kv_census_want(int beside_others);
 /* Must follow whatever adds keys without an event. */
+int kv_census_is_wanted(void);
 void kv_census_take(void);
 /* Both are about the context's database. */
 void kv_census_created(KvCtx *ctx);

@@ -20,6 +20,7 @@
 #include "keys.h"
 #include "prefixes.h"
 #include "recent.h"
+#include "renames.h"
 #include "tags.h"
 #include "windows.h"
 
@@ -180,6 +181,11 @@ static int may_meet_stale_key(KvFilterCtx *filter, const KvCommandInfo *command,
     return 0;
 }
 
+static int needs_migration_in_go(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    if (!may_meet_stale_key(filter, command, argc)) return 0;
+    return !kv_renames_for_command(filter, command, argc) || may_meet_stale_key(filter, command, argc);
+}
+
 static void remember_movable_keys(KvRecent *recent, KvFilterCtx *filter, int argc) {
     KvString **argv = RM_Alloc((size_t)argc * sizeof *argv);
     for (int i = 0; i < argc; i++) argv[i] = RM_CommandFilterArgGet(filter, i);
@@ -241,7 +247,7 @@ static __attribute__((noinline)) void examine(KvFilterCtx *filter, KvBytes name)
     KvVerdict verdict = kv_windows.count && !kv_host.loading ? kv_windows_filter(filter, command, argc) : KV_UNCONCERNED;
     if (verdict == KV_SETTLED) return;
     if ((command && command->role != KV_PLAIN && role_needs_go(filter, command, argc)) || verdict == KV_FOR_GO ||
-        (kv_tags.dirty_count && !kv_host.loading && may_meet_stale_key(filter, command, argc)))
+        (kv_tags.dirty_count && !kv_host.loading && needs_migration_in_go(filter, command, argc)))
         goFilter(filter, argc);
 }
 

@@ -7,6 +7,7 @@ package cgo
 #include "host.h"
 #include "prefixes.h"
 #include "recent.h"
+#include "renames.h"
 */
 import "C"
 
@@ -176,8 +177,16 @@ func NoticeModules() {
 // BesideOtherModules reports whether some other module may follow keyspace events.
 func BesideOtherModules() bool { return besideOtherModules }
 
-// ClearPrefixes makes the filter forget every prefix and alias.
-func ClearPrefixes() { C.kv_prefixes_clear() }
+// ClearPrefixes makes the filter forget every prefix, alias and plain rename.
+func ClearPrefixes() {
+	C.kv_prefixes_clear()
+	C.kv_renames_clear()
+}
+
+// AddPlainRename lets C migrate a rule's keys by itself: see renames.h.
+func AddPlainRename(oldPrefix, newPrefix string, ruleID int) {
+	C.kv_renames_add(lend(oldPrefix), lend(newPrefix), C.int(ruleID))
+}
 
 // AddPrefix tells the filter that keys under prefix are stale before epoch.
 func AddPrefix(prefix string, epoch int) { C.kv_prefixes_add(lend(prefix), C.uint16_t(epoch)) }

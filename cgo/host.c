@@ -10,6 +10,7 @@
 #include "dialect.h"
 #include "filter.h"
 #include "recent.h"
+#include "renames.h"
 #include "tags.h"
 #include "windows.h"
 
@@ -127,6 +128,7 @@ static int on_command(KvCtx *ctx, KvString **argv, int argc) {
 
 static int on_probe(KvCtx *ctx, KvString **argv, int argc) {
     (void)argv, (void)argc;
+    kv_renames_in_probe(ctx);
     return RM_ReplyWithSimpleString(ctx, "OK");
 }
 

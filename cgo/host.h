@@ -4,8 +4,9 @@
 
 #include "api.h"
 
-/* A write that does nothing. */
+/* A write that does nothing by itself. */
 #define KV_PROBE_COMMAND "kvolve.probe"
+#define KV_APPLY_COMMAND "kvolve.apply"
 
 /* The filter leaves alone a command that we call, and those that it calls, unless it is a script. */
 typedef enum { KV_NOT_CALLING, KV_CALLING, KV_CALLING_SCRIPT } KvCalling;

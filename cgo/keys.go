@@ -3,6 +3,7 @@ package cgo
 /*
 #include "calls.h"
 #include "census.h"
+#include "host.h"
 #include "keys.h"
 #include "scan.h"
 #include "tags.h"
@@ -105,7 +106,7 @@ func (d DB) RunRename(mode Mode, args ...string) Reply {
 }
 
 // ApplyCommand carries our records to the AOF and the replicas.
-const ApplyCommand = "kvolve.apply"
+const ApplyCommand = C.KV_APPLY_COMMAND
 
 var applyCommand = C.CString(ApplyCommand)
 

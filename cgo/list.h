@@ -23,4 +23,12 @@ static inline void kv_list_add(KvList *list, KvBytes item) {
     list->count++;
 }
 
+/* Returns the item at an offset, and moves that past it. */
+static inline KvBytes kv_list_next(const char *data, size_t *at) {
+    uint32_t len;
+    memcpy(&len, data + *at, sizeof len);
+    *at += sizeof len + len;
+    return (KvBytes){data + *at - len, len};
+}
+
 #endif

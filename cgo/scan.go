@@ -1,6 +1,7 @@
 package cgo
 
 /*
+#include "renames.h"
 #include "scan.h"
 #include "survey.h"
 */
@@ -28,7 +29,17 @@ type Page struct {
 // Scan walks on through some hash buckets. With onlyStale it leaves out keys
 // that no pending update can concern.
 func (d DB) Scan(cursor Cursor, buckets int, onlyStale bool) Page {
-	page := C.kv_scan(d.ctx.ptr, C.int(d.ID), cursor.ptr, C.int(buckets), flag(onlyStale))
+	return takePage(C.kv_scan(d.ctx.ptr, C.int(d.ID), cursor.ptr, C.int(buckets), flag(onlyStale)))
+}
+
+// Sweep is a Scan for stale keys that migrates and propagates those of the plain renames, and lists the others.
+func (d DB) Sweep(cursor Cursor, buckets int) Page {
+	page := C.kv_scan(d.ctx.ptr, C.int(d.ID), cursor.ptr, C.int(buckets), 1)
+	C.kv_renames_for_sweep(d.ctx.ptr, C.int(d.ID), &page.names)
+	return takePage(page)
+}
+
+func takePage(page C.KvScanPage) Page {
 	return Page{takeList(page.names), takeList(page.bystanders), uint64(page.visited), page.done != 0}
 }
 

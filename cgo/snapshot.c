@@ -137,3 +137,8 @@ uint64_t *kv_snapshot_counters(size_t count) {
     saved.counter_count = count;
     return saved.counters;
 }
+
+void kv_snapshot_count(int rule) {
+    saved.counters[0]++;
+    saved.counters[rule]++;
+}

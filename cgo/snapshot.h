@@ -14,6 +14,8 @@ void kv_snapshot_set_catalog(KvBytes catalog);
 void kv_snapshot_set_note(KvBytes subject, KvBytes chunk);
 /* Resizes the saved counters, zeroing new ones. They are valid until the next call. */
 uint64_t *kv_snapshot_counters(size_t count);
+/* Counts a key that has gone through one rule. */
+void kv_snapshot_count(int rule);
 #pragma GCC visibility pop
 
 #endif

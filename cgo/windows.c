@@ -17,17 +17,10 @@ enum { MAX_ARGS = 32 };
 
 KvWindows kv_windows;
 
-static KvBytes copy_of(KvBytes text) {
-    char *copy = RM_Alloc(text.len + 1);
-    return (KvBytes){text.len ? memcpy(copy, text.ptr, text.len) : copy, text.len};
-}
-
-static int begins(KvBytes name, KvBytes prefix) { return name.len >= prefix.len && !memcmp(name.ptr, prefix.ptr, prefix.len); }
-
 void kv_windows_clear(void) {
     for (int i = 0; i < kv_windows.count; i++) {
-        RM_Free((char *)kv_windows.all[i].old.ptr);
-        RM_Free((char *)kv_windows.all[i].new.ptr);
+        kv_free_bytes(kv_windows.all[i].old);
+        kv_free_bytes(kv_windows.all[i].new);
     }
     RM_Free(kv_windows.all);
     kv_windows = (KvWindows){.echoing = kv_windows.echoing, .old_commands = kv_windows.old_commands};
@@ -38,14 +31,14 @@ void kv_windows_add(KvBytes old, KvBytes new, int awaited) {
     int at = kv_windows.count++;
     kv_senders_reset(1);
     kv_windows.all = RM_Realloc(kv_windows.all, (size_t)kv_windows.count * sizeof(KvWindow));
-    kv_windows.all[at] = (KvWindow){copy_of(old), copy_of(new), at < 63 && !awaited ? 1ull << at : 0, 0, 0};
+    kv_windows.all[at] = (KvWindow){kv_copy_bytes(old), kv_copy_bytes(new), at < 63 && !awaited ? 1ull << at : 0, 0, 0};
     kv_windows.awaited += awaited;
 }
 
 /* Returns the window through which the sender may see a name, or NULL. */
 static KvWindow *old_side(KvBytes name, uint64_t sees_new) {
     for (KvWindow *window = kv_windows.all, *end = window + kv_windows.count; window < end; window++)
-        if (begins(name, window->old)) return window->bit & sees_new ? NULL : window;
+        if (kv_begins(name, window->old)) return window->bit & sees_new ? NULL : window;
     return NULL;
 }
 
@@ -55,8 +48,8 @@ static int note_new_use(KvBytes name, int blocks) {
     for (int i = 0; i < kv_windows.count; i++) {
         KvWindow *window = &kv_windows.all[i];
         int awaited = i >= kv_windows.count - kv_windows.awaited;
-        wrapped |= awaited && begins(name, window->old);
-        if (!begins(name, window->new)) continue;
+        wrapped |= awaited && kv_begins(name, window->old);
+        if (!kv_begins(name, window->new)) continue;
         window->new_used_at = RM_Milliseconds();
         wrapped |= awaited || (blocks && kv_dialect.serves_modules_last);
     }
@@ -74,7 +67,7 @@ static KvBytes hashed_part(KvBytes name) {
 
 static int keeps_slot(KvBytes old, KvBytes new) {
     old = hashed_part(old), new = hashed_part(new);
-    return old.len == new.len && begins(old, new);
+    return old.len == new.len && kv_begins(old, new);
 }
 
 static KvString *new_name(const KvWindow *window, KvBytes name) {
@@ -192,7 +185,7 @@ int kv_windows_stand_in(KvCtx *ctx, KvString **argv, int argc) {
 static int on_change(KvCtx *ctx, int type, const char *event, KvString *key) {
     (void)event;
     for (int i = 0; i < kv_windows.count && !kv_host.in_child; i++) {
-        if (!begins(kv_bytes(key), kv_windows.all[i].new)) continue;
+        if (!kv_begins(kv_bytes(key), kv_windows.all[i].new)) continue;
         if (type != KV_NOTIFY_STREAM) RM_SignalKeyAsReady(ctx, key);
         goKeyChanged(ctx, kv_bytes(key));
         break;

@@ -119,3 +119,21 @@ func (p Path) arrivals() (epochs []int) {
 
 // Compare orders two paths to one name: the key that would have got there first is less.
 func (p Path) Compare(other Path) int { return slices.Compare(p.arrivals(), other.arrivals()) }
+
+// PlainRenames lists the rules that are the whole path of their keys, change only
+// the prefix, and give names that no other rule can. It leaves out a rollback's.
+func (c *Catalog) PlainRenames() (plain []*Rule) {
+	if len(c.pending) != 1 || c.pending[0].Number != c.Epoch() || c.pending[0].Undoes != 0 {
+		return nil
+	}
+	rules := c.pending[0].Rules
+	for _, rule := range rules {
+		rivals := func(other *Rule) bool {
+			return other != rule && (overlap(other.Prefix, rule.Prefix) || overlap(other.Target, rule.Target))
+		}
+		if rule.Prefix != rule.Target && len(rule.Steps)+len(rule.Reshape) == 0 && !slices.ContainsFunc(rules, rivals) {
+			plain = append(plain, rule)
+		}
+	}
+	return plain
+}

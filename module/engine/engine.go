@@ -95,6 +95,9 @@ func (e *Engine) adopt(kind record.Kind, next *catalog.Catalog) (encoded []byte)
 	for _, alias := range next.Aliases {
 		cgo.AddAlias(alias.New, alias.Old, alias.Epoch, alias.Reshaped())
 	}
+	for _, rule := range next.PlainRenames() {
+		cgo.AddPlainRename(rule.Prefix, rule.Target, rule.ID)
+	}
 	e.keepQueuesStale()
 	return encoded
 }

@@ -65,12 +65,12 @@ func (w *walk) due(e *engine.Engine) bool {
 }
 
 func (w *walk) advance(k *engine.Keyspace, until time.Time) {
-	start, db := time.Now(), k.DB()
+	start := time.Now()
 	halfway := start.Add(until.Sub(start) / 2)
 	for now, more := start, true; more; more = now.Before(halfway) && len(w.awaited) < maxAwaited && (len(w.names) > 0 || !w.lastPage) {
 		began, fresh := now, len(w.names) == 0
 		if fresh {
-			w.turnPage(k, db)
+			w.turnPage(k, k.DB())
 		}
 		var awaited []engine.Awaited
 		w.names, awaited = k.MigrateSome(w.names, until)
@@ -94,7 +94,7 @@ func (w *walk) turnPage(k *engine.Keyspace, db cgo.DB) {
 	if !w.begun {
 		w.begun, w.skipped = true, w.skipped || !w.complete && db.HidesKeys()
 	}
-	page := db.Scan(w.cursor, max(w.buckets, minBuckets), true)
+	page := db.Sweep(w.cursor, max(w.buckets, minBuckets))
 	// A page can repeat a name while the server resizes its table.
 	slices.Sort(page.Names)
 	w.names, w.lastPage = slices.Compact(page.Names), page.Done

@@ -26,7 +26,7 @@ typedef struct {
     uint8_t stand_in;
     uint8_t by_name;           /* Its reply never has the names of its keys. */
     uint8_t movable;           /* Any argument may be a key. */
-    uint8_t runs_script;
+    uint8_t runs_script, needs_connection;
     uint8_t role;
 } KvCommandInfo;
 

@@ -242,6 +242,10 @@ static __attribute__((noinline)) void examine(KvFilterCtx *filter, KvBytes name)
     const KvCommandInfo *command = kv_find_command(name);
     if (!command) command = kv_find_command((KvBytes){name.ptr, strlen(name.ptr)});
     int argc = RM_CommandFilterArgsCount(filter);
+    if (kv_host.resuming && command && command->needs_connection) {
+        goFilter(filter, argc);
+        return;
+    }
     int runs_others = !command || command->runs_script || command->role == KV_TRANSACTION;
     if (kv_dialect.hides_foreign_slots && runs_others && is_from_connection(filter)) kv_census_take();
     KvVerdict verdict = kv_windows.count && !kv_host.loading ? kv_windows_filter(filter, command, argc) : KV_UNCONCERNED;
@@ -262,5 +266,5 @@ void kv_filter(KvFilterCtx *filter) {
         return;
     }
     KvBytes name = argument(filter, 0);
-    if (kv_tags.dirty_count || kv_windows.count || kv_may_have_role(name)) examine(filter, name);
+    if (kv_tags.dirty_count || kv_windows.count || kv_host.resuming || kv_may_have_role(name)) examine(filter, name);
 }

@@ -125,7 +125,9 @@ type Description struct {
 	Role       Role
 	Arity      int
 	RunsScript bool
-	StandIn    StandIn
+	// NeedsConnection has Go shown it inside Later.Resume.
+	NeedsConnection bool
+	StandIn         StandIn
 	// ByName means that its reply never has the names of its keys.
 	ByName bool
 }
@@ -135,7 +137,7 @@ func DescribeCommand(name string, d Description) {
 	C.kv_commands_add(lend(name), C.KvCommandInfo{
 		first: C.int16_t(d.Keys.First), last: C.int16_t(d.Keys.Last), step: C.int16_t(d.Keys.Step), movable: C.uint8_t(flag(d.Keys.Movable)),
 		role: C.uint8_t(d.Role), arity: C.int16_t(d.Arity), runs_script: C.uint8_t(flag(d.RunsScript)),
-		stand_in: C.uint8_t(d.StandIn), by_name: C.uint8_t(flag(d.ByName)),
+		needs_connection: C.uint8_t(flag(d.NeedsConnection)), stand_in: C.uint8_t(d.StandIn), by_name: C.uint8_t(flag(d.ByName)),
 	})
 }
 

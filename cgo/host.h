@@ -17,6 +17,7 @@ typedef struct {
     int loading;  /* Clients get -LOADING, and the keys are not all there. */
     int tracking_used; /* Some client may have had CLIENT TRACKING on. */
     KvCalling calling;
+    int resuming; /* A blocked client's command is being run from the timer. */
     int in_child; /* Go's threads do not survive a fork. */
 } KvHost;
 

@@ -2,6 +2,7 @@ package cgo
 
 /*
 #include "blocking.h"
+#include "host.h"
 */
 import "C"
 
@@ -45,10 +46,15 @@ func (l *Later) Resume(running Context, own Call, user User, run func(Call)) boo
 	return user.check(func(user *C.KvUser) bool {
 		C.RM_SetContextUser(running.ptr, user)
 		defer C.RM_SetContextUser(running.ptr, nil)
+		C.kv_host.resuming = 1
+		defer func() { C.kv_host.resuming = 0 }()
 		run(own)
 		return true
 	})
 }
+
+// Resuming reports whether this is inside Resume, where the server has no current connection.
+func Resuming() bool { return C.kv_host.resuming != 0 }
 
 //export goClientGone
 func goClientGone(blocked *C.KvBlocked) {

@@ -229,6 +229,51 @@ var _ = Describe("A large key", func() {
 		Expect(send(n.Conn, "multi; lindex a:1 150; exec")).To(Equal(words("OK QUEUED [19999]")))
 	})
 
+	It("gets its TTL though its last elements are dropped", func() {
+		fillLarge(n.Conn, "list", "a:1")
+		n.Install(update("a:", 0, 1, `up: [{json: "if . > 2000 then drop else . end"}, {ttl: 1000h}]`))
+		Expect(send(n.Conn, "llen a:1; ttl a:1")).To(HaveExactElements("2000", MatchRegexp(`^\d{7}$`)))
+	})
+
+	It("is not handed to a blocked worker by SWAPDB", func() {
+		n.Must("select", "1")
+		fillLarge(n.Conn, "list", "a:1")
+		popped := n.Connect().Background("blpop", "a:1", "0")
+		Eventually(blockedClients(n.Conn)).Should(Equal(1))
+		n.Install(update("a:", 0, 1, timesTen))
+		n.Must("swapdb", "0", "1")
+		Eventually(popped).Should(Receive(Equal(rig.Nil)))
+	})
+
+	It("is tracked for a client that caches it", func() {
+		fillLarge(n.Conn, "hash", "a:1")
+		n.Install(update("a:", 0, 1, timesTen))
+		Expect(send(n.Connect(), "client tracking on; hget a:1 7")).To(Equal(words("OK 70")))
+		Expect(n.Count("tracking_total_keys")).To(Equal(1))
+	})
+
+	It("is read from the primary when a cluster's replica is asked", func() {
+		cluster := rig.StartCluster(1, true, rig.Lazy, smallPieces)
+		primary, replica := cluster.Primaries[0], cluster.Replicas[0]
+		fillLarge(primary.Conn, "hash", "a:1")
+		primary.Install(update("a:", 0, 1, timesTen))
+		replica.CatchUp(primary)
+		Expect(send(replica.Conn, "readonly; hget a:1 7")).To(HaveExactElements("OK", failWith("MOVED", primary.Addr())))
+		// On one server, this would crash a script that runs from the timer.
+		Expect(primary.Do("eval", "redis.pcall('cluster', 'slots') return redis.call('hget', KEYS[1], 7)", "1", "a:1")).To(Equal("70"))
+	})
+
+	It("lets no waiting write through once its user has lost the right", func() {
+		send(n.Conn, "config set kvolve.transform-timeout-ms 3600000; set a:1 loop; acl setuser app on nopass ~* +@all")
+		n.Install(update("a:", 0, 1, runaway))
+		app := n.Connect()
+		app.Must("auth", "app", "any")
+		written := app.Background("append", "a:1", "x")
+		Eventually(waitingClients(n.Conn)).Should(Equal(1))
+		send(n.Conn, "acl setuser app -append; del a:1")
+		Eventually(written).Should(Receive(failWith("NOPERM")))
+	})
+
 	It("is a string too", func() {
 		text := strings.Repeat("0123456789", 10000)
 		n.Must("set", "a:1", text)
@@ -275,53 +320,5 @@ var _ = Describe("A large key", func() {
 		rig.BeginMove("a:1", from, to).Finish()
 		Expect(factorOf(to.Conn, "a:1")).To(Equal("10"))
 		Expect([]int{storedKeys(from.Conn)(), storedKeys(to.Conn)()}).To(Equal([]int{0, 1}))
-	})
-})
-
-var _ = Describe("A runaway program on a small key", func() {
-	It("holds up only the client that needs the key, and ends when that is deleted", func() {
-		n := rig.Start(rig.Lazy, "kvolve.transform-timeout-ms 3600000")
-		send(n.Conn, "set a:1 loop; set a:2 x")
-		n.Install(update("a:", 0, 1, runaway))
-		read := n.Connect().Background("get", "a:1")
-		Eventually(waitingClients(n.Conn)).Should(Equal(1))
-		Expect(send(n.Conn, "get a:2; del a:1")).To(Equal(words("x! 1")))
-		Eventually(read).Should(Receive(Equal(rig.Nil)))
-	})
-
-	It("leaves a client that is closed meanwhile unanswered, and its write undone", func() {
-		n := rig.Start(rig.Lazy, "kvolve.transform-timeout-ms 3600000")
-		n.Must("set", "a:1", "loop")
-		n.Install(update("a:", 0, 1, runaway))
-		written := n.Connect().Background("append", "a:1", "x")
-		Eventually(waitingClients(n.Conn)).Should(Equal(1))
-		send(n.Conn, "client kill type normal; del a:1")
-		Eventually(written).Should(Receive(Equal(rig.Closed)))
-		Eventually(waitingClients(n.Conn)).Should(BeZero())
-		Expect(n.Do("exists", "a:1")).To(Equal("0"))
-	})
-})
-
-var _ = Describe("A slow script in a window", func() {
-	var n *rig.Node
-	BeforeEach(func() {
-		n = rig.Start("busy-reply-threshold 10")
-		n.Install("rolling: true\n" + renameAToB)
-	})
-
-	It("survives its client's going away, and can be killed", func() {
-		socket := n.Dial()
-		_, err := socket.Write([]byte("eval \"while true do end\" 0\r\nping\r\n"))
-		Expect(err).NotTo(HaveOccurred())
-		Eventually(n.Do).WithArguments("ping").Should(failWith("BUSY"))
-		Expect(socket.Close()).To(Succeed())
-		Expect(send(n.Conn, "ping; ping; script kill")).To(HaveExactElements(failWith("BUSY"), failWith("BUSY"), "OK"))
-		Eventually(n.Do).WithArguments("ping").Should(Equal("PONG"))
-	})
-
-	It("is left alone in a transaction", func() {
-		const slow = "for i = 1, 3e7 do end return redis.call('incr', 'a:n')"
-		Expect(n.Pipeline(words("multi"), []string{"eval", slow, "0"}, words("exec"), words("get b:n"))).To(Equal(words("OK QUEUED [1] 1")))
-		Expect(n.Setting("busy-reply-threshold")).To(Equal("10"))
 	})
 })

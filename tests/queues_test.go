@@ -123,6 +123,7 @@ var _ = Describe("A large list with json steps", func() {
 		Expect(send(n.Conn, "rpush b:1 14; lpop b:1; lpop b:1; llen b:1")).To(HaveExactElements(
 			"3001", "2", failWith("NOTMIGRATED", "element 0"), failWith("NOTMIGRATED")))
 		n.Install(doubled, "DOWN")
+		Expect(n.Do("keys", "*")).To(Equal("[a:1]"))
 		n.Sweep()
 		Expect(send(n.Conn, "lrange a:1 0 1; lrange a:1 -2 -1; llen a:1")).To(Equal([]string{"[x 3]", "[3000 7]", "3000"}))
 	})

@@ -75,6 +75,8 @@ type Dialect struct {
 	// ScriptsShareClients means that a script's calls get the clients that modules use. One that
 	// has served a thread-safe context keeps the ID of the connection that was blocked.
 	ScriptsShareClients bool
+	// ClusterNeedsConnection means that CLUSTER SLOTS and its like crash the server if no connection is being served.
+	ClusterNeedsConnection bool
 	// SignalCountsLookup means that announcing a changed key counts a hit or a miss.
 	SignalCountsLookup bool
 }
@@ -95,18 +97,19 @@ func Of(info func(field string) string) Dialect {
 		Product: product, Version: text, Untested: untested(product, text, v),
 		NamesSender: since72, ResumesUnfiltered: since72, DryRuns: since72, CallsMayBlock: since72, CategorizesModules: since72,
 		OpensWithoutEffects: since72, SkipsEmptyAux: since72, RenameRemovesFirst: since72, NoTouchBreaksLookups: since72,
-		ChecksWokenCommands:  since72,
-		ServesModulesLast:    !since72,
-		FieldsExpire:         !valkey && v.atLeast(7, 4) || v.atLeast(9),
-		EventsSwitchDatabase: valkey && !v.atLeast(9, 1, 2),
-		LosesWrongTypeReply:  valkey,
-		MayMisreadIdleTime:   valkey && v.atLeast(9),
-		HidesForeignSlots:    !valkey && v.atLeast(8, 4),
-		RoutesByCheckedKeys:  !valkey && v.atLeast(8, 2),
-		KeepsCrossSlotMark:   valkey && v.atLeast(9),
-		ScriptsShareClients:  valkey && v.atLeast(9),
-		SignalCountsLookup:   !valkey && v.atLeast(8, 6),
-		BuiltInModules:       []string{"vectorset", "lua"},
+		ChecksWokenCommands:    since72,
+		ServesModulesLast:      !since72,
+		FieldsExpire:           !valkey && v.atLeast(7, 4) || v.atLeast(9),
+		EventsSwitchDatabase:   valkey && !v.atLeast(9, 1, 2),
+		LosesWrongTypeReply:    valkey,
+		MayMisreadIdleTime:     valkey && v.atLeast(9),
+		HidesForeignSlots:      !valkey && v.atLeast(8, 4),
+		RoutesByCheckedKeys:    !valkey && v.atLeast(8, 2),
+		KeepsCrossSlotMark:     valkey && v.atLeast(9),
+		ScriptsShareClients:    valkey && v.atLeast(9),
+		ClusterNeedsConnection: valkey && !v.atLeast(9, 1),
+		SignalCountsLookup:     !valkey && v.atLeast(8, 6),
+		BuiltInModules:         []string{"vectorset", "lua"},
 	}
 	if valkey && v.atLeast(9) {
 		d.AtomicMoves = &pushedMoves

@@ -17,6 +17,8 @@ type Waiters struct {
 	knownSince time.Time
 	// retrying means that the failures were forgotten, and no blocked command's key was tried since.
 	retrying bool
+	// leftLarge means that a blocked command's key was too large to migrate at the install.
+	leftLarge bool
 }
 
 // NewWaiters takes the clients that are connected when the module loads.
@@ -118,7 +120,7 @@ func (w *Waiters) Tick() {
 	})
 }
 
-// AfterSwap times out the blocked commands if SWAPDB may have brought them a failed key.
+// AfterSwap times out the blocked commands if SWAPDB may have brought them a key that is still stale.
 // It looks no key up, since the expiry of one would be propagated ahead of the swap.
 func (w *Waiters) AfterSwap(ctx cgo.Context) {
 	if !ctx.Flags().Any(cgo.Primary) || ctx.Flags().Any(cgo.Loading) {
@@ -126,7 +128,9 @@ func (w *Waiters) AfterSwap(ctx cgo.Context) {
 	}
 	names, _ := cgo.RecentlyBlockedOn()
 	var failed bool
-	w.eachName(ctx, names, func(k *engine.Keyspace, name string) { failed = failed || w.retrying || k.HasFailed(name) })
+	w.eachName(ctx, names, func(k *engine.Keyspace, name string) {
+		failed = failed || w.retrying || w.leftLarge || k.HasFailed(name)
+	})
 	if !failed {
 		return
 	}
@@ -164,9 +168,11 @@ func (w *Waiters) ServeBlocked(ctx cgo.Context, list []Client) {
 	}
 	names, knownSince := w.recentlyBlockedOn()
 	var failed, largeHeir bool
+	w.leftLarge = false
 	w.eachName(ctx, names, func(k *engine.Keyspace, name string) {
 		// A command that is sent again can wait for a large key, or use its ends.
 		wait := w.engine.Patiently(func() { failed = k.Resolve(name) != nil || failed })
+		w.leftLarge = w.leftLarge || wait != nil
 		largeHeir = largeHeir || wait != nil && !k.Stores(name)
 	})
 	for _, c := range list {

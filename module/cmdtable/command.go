@@ -57,6 +57,7 @@ func (t *Table) parse(reply cgo.Reply) *Command {
 	}
 	container, _, _ := strings.Cut(c.Name, "|")
 	c.Row = t.rows[c.Name]
+	c.NeedsConnection = t.rows[container].NeedsConnection
 	if c.Role = t.rows[container].Role; c.Is("blocking") && c.hasKeys() {
 		c.Role = cgo.BlockingRole
 	}
@@ -101,7 +102,7 @@ func (c *Command) addSubcommand(sub *Command) {
 }
 
 func (c *Command) description() cgo.Description {
-	d := cgo.Description{Keys: c.keys, Role: c.Role, Arity: c.arity, RunsScript: c.RunsScript}
+	d := cgo.Description{Keys: c.keys, Role: c.Role, Arity: c.arity, RunsScript: c.RunsScript, NeedsConnection: c.NeedsConnection}
 	// A stream's errors name its key.
 	d.ByName = !c.RepliesWithKey && (!c.Typed || c.Kind != values.KindOther)
 	switch {

@@ -39,6 +39,8 @@ type Row struct {
 	NeedsTypeCheck bool
 	// BySlot means that it scans a cluster, with a cursor that names a slot.
 	BySlot bool
+	// NeedsConnection means that it can end the server if it is run from the timer, as RESTORE does with a bad payload.
+	NeedsConnection bool
 	// Called means that KVolve runs it by its usual name.
 	Called bool
 
@@ -143,10 +145,11 @@ func rowsFor(server dialect.Dialect) map[string]Row {
 		"cluster|delslots":      {Action: DropsSlots},
 		"cluster|delslotsrange": {Action: DropsSlots},
 
-		"cluster":        {Role: cgo.ClusterRole, Called: true},
+		"cluster":        {Role: cgo.ClusterRole, Called: true, NeedsConnection: server.ClusterNeedsConnection},
 		"select":         {Role: cgo.SelectRole},
 		"migrate":        {Role: cgo.ExportRole},
-		"restore-asking": {Role: cgo.ImportRole, Called: true},
+		"restore-asking": {Role: cgo.ImportRole, Called: true, NeedsConnection: true},
+		"restore":        {NeedsConnection: true},
 
 		"command": called, "get": called, "hget": called, "lrange": called, "smembers": called, "sadd": called, "zrange": called,
 		"hpexpireat": {Called: server.FieldsExpire}, "hpexpiretime": {Called: server.FieldsExpire},

@@ -103,7 +103,7 @@ func (k *Keyspace) stored(name string) (stale *staleKey, exists bool) {
 	}
 	// A task may keep the name for longer than the server does.
 	name = strings.Clone(name)
-	if path, runs := k.engine.catalog.Path(name, info.Tag), k.runsOf(name, info); (path.Stale || runs != nil) && !k.IsDraft(name) {
+	if path, runs := k.engine.catalog.Path(name, info.Tag), k.runsOf(name, info.Tag); (path.Stale || runs != nil) && !k.IsDraft(name) {
 		return &staleKey{name: name, info: info, path: path, runs: runs}, true
 	}
 	return nil, true
@@ -122,7 +122,10 @@ func (k *Keyspace) standsFor(name string) *staleKey {
 func (k *Keyspace) Stores(name string) bool { return k.db.Info(name).Type != cgo.Missing }
 
 func (k *Keyspace) pathOf(name string) catalog.Path {
-	return k.engine.catalog.Path(name, k.db.Tag(name))
+	tag := k.db.Tag(name)
+	path := k.engine.catalog.Path(name, tag)
+	path.Stale = path.Stale || k.runsOf(name, tag) != nil
+	return path
 }
 
 // Mixes is catalog.Path.Mixes for a stored name.

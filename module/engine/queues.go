@@ -63,8 +63,8 @@ func (e *Engine) keepQueuesStale() {
 }
 
 // runsOf returns nil unless the key is a queue. One that was deleted and made anew has a later tag.
-func (k *Keyspace) runsOf(name string, info cgo.KeyInfo) (runs []run) {
-	if queue, known := k.engine.queues[k.at(name)]; known && queue.Tag == info.Tag {
+func (k *Keyspace) runsOf(name string, tag int) (runs []run) {
+	if queue, known := k.engine.queues[k.at(name)]; known && queue.Tag == tag {
 		for _, stored := range queue.Runs {
 			runs = append(runs, run{stored.Length, k.engine.catalog.Path(stored.Name, stored.Epoch)})
 		}

@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 	"maps"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -54,6 +55,10 @@ type task struct {
 	// drafted counts what the draft holds, and draftedBytes all that was put there.
 	drafted      int
 	draftedBytes int64
+	// newExpiry is what a ttl step has set, or 0. A piece that is dropped never reaches that step.
+	newExpiry int64
+	// keeps are finished tasks whose results are needed together with this one's.
+	keeps []*task
 	// result is the key as evaluate would leave it.
 	result *staleKey
 }
@@ -67,6 +72,14 @@ func (t *task) close() {
 	t.ended = true
 	t.cancelled.Store(true)
 	t.source.close()
+}
+
+func (t *task) keep(finished ...*task) {
+	for _, other := range finished {
+		if !slices.Contains(t.keeps, other) {
+			t.keeps = append(t.keeps, other)
+		}
+	}
 }
 
 func (t *task) withoutDraft() {
@@ -192,7 +205,11 @@ func (k *Keyspace) leaveToTask(key *staleKey) {
 }
 
 func (t *task) collect(k *Keyspace) {
-	switch done := t.inHand; {
+	done := t.inHand
+	if done.job.ExpireAt != done.info.ExpireAt {
+		t.newExpiry = done.job.ExpireAt
+	}
+	switch {
 	case done.failure != nil:
 		t.result = done
 	case done.job.Dropped || done.job.Value == nil || t.undrafted:
@@ -224,9 +241,6 @@ func (t *task) write(k *Keyspace, key *staleKey) {
 
 func (t *task) finish(k *Keyspace, key *staleKey) {
 	result := key.detached()
-	if t.inHand != nil {
-		result.info.ExpireAt, result.job.ExpireAt = t.inHand.info.ExpireAt, t.inHand.job.ExpireAt
-	}
 	switch {
 	case t.whole:
 		result.job, result.fieldExpiry = t.inHand.job, t.inHand.fieldExpiry

@@ -135,7 +135,10 @@ func (e *Engine) advance(ctx cgo.Context, t *task, until time.Time) (worked bool
 // complete switches the key at once, since a queue's next command would outdate the draft.
 func (k *Keyspace) complete(t *task, key *staleKey) {
 	if !t.local && Obstacle(k.db.Context(), ForCommands) == "" {
-		k.engine.Patiently(func() { k.migrate(key) })
+		k.engine.Patiently(func() {
+			k.engine.wait.finished = []*task{t}
+			k.migrate(key)
+		})
 	}
 	// The result stays for a view, for the other keys of a chain, and for a name that is taken.
 	if t.result == nil || key.failure != nil && key.failure != unfinished && !key.failure.clash {
@@ -145,6 +148,13 @@ func (k *Keyspace) complete(t *task, key *staleKey) {
 
 func (e *Engine) review(ctx cgo.Context) {
 	primary, writable := ctx.Flags().Any(cgo.Primary), Unwritable(ctx) == ""
+	for _, t := range e.tasks {
+		for _, kept := range t.keeps {
+			if t.result == nil {
+				kept.wantedAt = time.Now()
+			}
+		}
+	}
 	for _, t := range slices.Clone(e.tasks) {
 		e.Use(ctx.DB(t.at.DB), func(k *Keyspace) {
 			key, _ := k.stored(t.at.Name)
@@ -175,9 +185,10 @@ func (k *Keyspace) hasRoom(t *task) bool {
 }
 
 // makeRoom reports whether the task can go on. A key that a client needs is rewritten without a draft, if there is no room for one.
+// A replica has room for what its primary has.
 func (k *Keyspace) makeRoom(t *task) bool {
 	switch {
-	case t.undrafted:
+	case t.undrafted, !k.db.Context().Flags().Any(cgo.Primary):
 	case t.begun && forDrafts.Exceeded(k.db.Context().Flags()):
 		// The draft makes way for the clients' data, and the next one waits for more room.
 		k.engine.end(t)

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -25,7 +26,7 @@ const (
 var noDeadline time.Time
 
 // Wait is the tasks that some call has met.
-type Wait struct{ tasks []*task }
+type Wait struct{ tasks, finished []*task }
 
 // Patiently returns nil, unless f has met a key that is not ready. In that case f has run no command that writes.
 func (e *Engine) Patiently(f func()) *Wait {
@@ -34,6 +35,9 @@ func (e *Engine) Patiently(f func()) *Wait {
 	defer func() { e.wait = outer }()
 	if f(); len(wait.tasks) == 0 {
 		return nil
+	}
+	for _, t := range wait.tasks {
+		t.keep(wait.finished...)
 	}
 	return wait
 }
@@ -99,13 +103,13 @@ func (k *Keyspace) await(key *staleKey) {
 		}
 		return
 	}
+	if k.engine.wait != nil {
+		k.engine.wait.finished = append(k.engine.wait.finished, t)
+	}
 	result := t.result
 	key.failure, key.fieldExpiry, key.draft = result.failure, result.fieldExpiry, result.draft
 	key.job.Kind, key.job.Value, key.job.Dropped, key.before = result.job.Kind, result.job.Value, result.job.Dropped, nil
-	// A queue's expiry may have changed meanwhile, but then no step sets one.
-	if key.job.ExpireAt = key.info.ExpireAt; result.job.ExpireAt != result.info.ExpireAt {
-		key.job.ExpireAt = result.job.ExpireAt
-	}
+	key.job.ExpireAt = cmp.Or(t.newExpiry, key.info.ExpireAt)
 	key.conclude()
 }
 

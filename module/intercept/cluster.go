@@ -71,7 +71,7 @@ func (x *Interceptor) slotMoveRefusal() error {
 
 // redirected sends to the primary a command that a cluster's replica has not been able to run.
 func (in invocation) redirected(reply cgo.Reply) cgo.Reply {
-	if _, misrouted := reply.(cgo.Misrouted); misrouted && len(in.Positions) > 0 && !in.call.Flags().Any(cgo.Primary) {
+	if _, misrouted := reply.(cgo.Misrouted); misrouted && len(in.Positions) > 0 && !cgo.Resuming() && !in.call.Flags().Any(cgo.Primary) {
 		return movedToPrimary(in.call.Context, in.Args[in.Positions[0]])
 	}
 	return reply

@@ -61,6 +61,8 @@ func (x *Interceptor) Filter(f *cgo.Filter) {
 func (x *Interceptor) filter(f *cgo.Filter, r request) []string {
 	flags := cgo.Detached.Flags()
 	switch {
+	case r.NeedsConnection && cgo.Resuming():
+		return wrap(f, r, r.KeyNames())
 	case r.Role == cgo.TransactionRole:
 		return x.Transactions.Filter(f)
 	case r.Role == cgo.SelectRole:

@@ -30,9 +30,13 @@ func (in invocation) cloned() invocation {
 	return in
 }
 
-// mayWait is false for another module's command, which may want to block the client itself.
+// mayWait is false where the timer cannot do what the connection would: another module's
+// command may want to block its client, and the server must note what a caching client reads.
 func (in invocation) mayWait() bool {
-	return in.user != "" && !in.call.Flags().Any(cgo.CannotBlock) && !in.Is("module") && (in.user == cgo.DefaultUser || in.user.Listed())
+	if in.user == "" || in.call.Flags().Any(cgo.CannotBlock) || in.Is("module") || in.NeedsConnection {
+		return false
+	}
+	return (in.Is("write") || !cgo.Caches(in.call.ClientID())) && (in.user == cgo.DefaultUser || in.user.Listed())
 }
 
 // attempt returns the reply, or else what to wait for.
@@ -48,6 +52,10 @@ func (x *Interceptor) attempt(in invocation, mayWait bool) (reply cgo.Reply, wai
 }
 
 func (x *Interceptor) postpone(in invocation, wait *engine.Wait) cgo.Reply {
+	if cgo.InCluster() && len(in.Positions) > 0 && !in.call.Flags().Any(cgo.Primary) {
+		// The timer would lack the client's READONLY.
+		return in.redirected(cgo.Misrouted{})
+	}
 	p := &postponed{invocation: in.cloned()}
 	p.await(wait)
 	x.postponed = append(x.postponed, p)
@@ -109,17 +117,15 @@ func (p *postponed) answer(reply cgo.Reply) {
 func (x *Interceptor) resume(p *postponed) (reply cgo.Reply, wait *engine.Wait) {
 	reply = cgo.Error("ERR internal error in KVolve; see the server's log")
 	x.Engine.Work("resume", p.Name, func(ctx cgo.Context) {
-		if p.Is("write") {
-			if refusal := ctx.Run(cgo.IfWritable, cgo.ProbeCommand); cgo.Failure(refusal) != nil {
-				reply = refusal
-				return
-			}
-		}
 		if !p.later.Resume(ctx, p.call, p.user, func(call cgo.Call) {
 			in := p.invocation
-			if in.call, in.visit = call, x.visitOf(call, in.user); in.RunsScript {
+			in.call, in.visit = call, x.visitOf(call, in.user)
+			switch refusal := in.refusalAfterWait(); {
+			case refusal != nil:
+				reply = refusal
+			case in.RunsScript:
 				reply, wait = x.attemptScript(in)
-			} else {
+			default:
 				reply, wait = x.attempt(in, true)
 			}
 		}) {
@@ -127,4 +133,17 @@ func (x *Interceptor) resume(p *postponed) (reply cgo.Reply, wait *engine.Wait) 
 		}
 	})
 	return reply, wait
+}
+
+// refusalAfterWait repeats the server's checks, or returns nil. A script's calls each get their own.
+func (in invocation) refusalAfterWait() cgo.Reply {
+	if in.Is("write") {
+		if refusal := in.call.Run(cgo.IfWritable, cgo.ProbeCommand); cgo.Failure(refusal) != nil {
+			return refusal
+		}
+	}
+	if in.Is("denyoom") && engine.ForCommands.Exceeded(in.call.Flags()) {
+		return cgo.Error("OOM command not allowed when used memory > 'maxmemory'.")
+	}
+	return in.permission(true)
 }

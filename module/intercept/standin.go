@@ -25,6 +25,9 @@ func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open u
 	if refusal != nil {
 		return refusal
 	}
+	if r.NeedsConnection && cgo.Resuming() {
+		return cgo.Error(fmt.Sprintf("ERR while KVolve has to stand in for a script, that can call %s only if it is sent in a transaction", text.Quote(r.Name)))
+	}
 	if known := x.knownSender(call.ClientID()); known != nil && known.admitted && known.allCommands && of.keyed && !r.RunsScript {
 		return x.serveAdmitted(invocation{r, call, known.user, known.visit})
 	}

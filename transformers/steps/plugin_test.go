@@ -5,6 +5,7 @@ import (
 	"os"
 	"runtime"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -37,6 +38,24 @@ func TestPluginsShareNoMemoryWithKeys(t *testing.T) {
 	first := runSteps(t, Limits{}, values.String("one"), sample("ReuseBuffer"))
 	runSteps(t, Limits{}, values.String("two"), sample("ReuseBuffer"))
 	wantValue(t, first, values.String("one"))
+}
+
+func TestPluginCallsTakeTurns(t *testing.T) {
+	pipeline := compile(t, sample("ReuseBuffer"))
+	var group sync.WaitGroup
+	for _, letter := range "abcd" {
+		group.Go(func() {
+			text := values.String(strings.Repeat(string(letter), 100_000))
+			for range 200 {
+				job := newJob(pipeline, text)
+				if job.Finish(Limits{}); !values.Equal(job.Value, text) {
+					t.Errorf("a call for %c got another's bytes", letter)
+					return
+				}
+			}
+		})
+	}
+	group.Wait()
 }
 
 func TestPluginFailuresSpareTheRestOfTheBatch(t *testing.T) {

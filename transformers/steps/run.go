@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -43,17 +44,34 @@ type Job struct {
 	// Interrupted means that the limits' Patience or Cancelled has left the job as it was. Finish can go on with it.
 	Interrupted bool
 	running     *watch
+	outOfMemory bool
 }
 
 // StillRuns reports whether an interrupted job is in a plugin, which only Finish can time out.
 func (j *Job) StillRuns() bool { return j.running != nil }
 
-// Finish runs a job that was interrupted, or not begun.
+// The heap is one, so a job that runs out of memory beside others runs again alone.
+var (
+	heap             sync.RWMutex
+	finishing, begun atomic.Int64
+)
+
+// Finish runs a job that was interrupted, or not begun. It is for the background.
 func (j *Job) Finish(limits Limits) {
 	running := j.running
 	if j.Interrupted, j.running = false, nil; running != nil {
 		running.finish(j)
-	} else {
+		return
+	}
+	heap.RLock()
+	accompanied, number := finishing.Add(1) > 1, begun.Add(1)
+	Run([]*Job{j}, limits, time.Time{})
+	finishing.Add(-1)
+	heap.RUnlock()
+	if j.outOfMemory && (accompanied || begun.Load() != number) {
+		heap.Lock()
+		defer heap.Unlock()
+		j.Err = nil
 		Run([]*Job{j}, limits, time.Time{})
 	}
 }
@@ -132,6 +150,7 @@ func (r *runner) run(job *Job) {
 			if err := r.apply(&result, i, step); err != nil {
 				if job.Interrupted = errors.Is(r.meter.Err(), budget.ErrInterrupted); !job.Interrupted {
 					job.fail(i, step, err)
+					job.outOfMemory = r.meter.OutOfMemory
 				}
 				r.meter.ReturnMemory()
 				r.meter = budget.Meter{}
@@ -177,6 +196,9 @@ func (r *runner) transform(stage int, step *compiledStep, key string, in values.
 	}()
 	switch transformer := step.transformer.(type) {
 	case *pluginStep:
+		if err := takeTurn(&r.meter, values.Weight(in)); err != nil {
+			return nil, err
+		}
 		if err := r.watch.enter(pluginCall{stage, step, transformer.plugin, r.meter}); err != nil {
 			return nil, err
 		}

@@ -22,10 +22,10 @@ const (
 	maxAbandoned          = 16
 )
 
-// maxLeftRunning bounds the calls that have outlasted their caller's patience, and not yet their time.
-const maxLeftRunning = 4
+var abandonedCalls atomic.Int32
 
-var abandonedCalls, leftRunning atomic.Int32
+// turn is held during a call, until that is abandoned. So a plugin may keep state without a lock.
+var turn = make(chan struct{}, 1)
 
 type pluginCall struct {
 	stage  int
@@ -51,10 +51,6 @@ type watch struct {
 
 // runWatched runs jobs until one has to be left, and returns how many it has dealt with.
 func runWatched(jobs []*Job, limits Limits, until time.Time) (done int) {
-	if limits.Patience > 0 && leftRunning.Load() >= maxLeftRunning {
-		jobs[0].Interrupted = true
-		return 1
-	}
 	w, spare := &watch{}, &spareForServer
 	if limits.Cancelled != nil {
 		spare = &spareForBackground
@@ -105,14 +101,12 @@ func (w *watch) leaveIfLate(jobs []*Job, impatient bool) (wait time.Duration, do
 	}
 	if w.left = true; !w.abandoned {
 		job.Interrupted, job.running = true, w
-		leftRunning.Add(1)
 	}
 	return 0, w.done + 1, true
 }
 
 // finish goes on watching a job that was left running.
 func (w *watch) finish(job *Job) {
-	defer leftRunning.Add(-1)
 	for wait := time.Millisecond; !w.worker.await(wait); {
 		w.mu.Lock()
 		if wait = time.Millisecond; w.inCall {
@@ -131,13 +125,31 @@ func (w *watch) abandonIfLate(job *Job) time.Duration {
 	left := time.Until(w.call.meter.Deadline())
 	if w.abandoned = left <= 0; w.abandoned {
 		countAbandoned(w.call.plugin, +1)
+		<-turn
 		job.fail(w.call.stage, w.call.step, w.call.meter.TimedOut())
 	}
 	return left
 }
 
+// takeTurn leaves out of the time allowed what it spends waiting.
+func takeTurn(meter *budget.Meter, weight int64) error {
+	select {
+	case turn <- struct{}{}:
+		return nil
+	default:
+	}
+	if meter.Patience > 0 {
+		return meter.Fail(budget.ErrInterrupted)
+	}
+	turn <- struct{}{}
+	meter.Allow(weight)
+	return nil
+}
+
+// enter needs the turn, and gives it up if it fails.
 func (w *watch) enter(call pluginCall) error {
 	if call.plugin.Abandoned.Load() >= maxAbandonedPerPlugin || abandonedCalls.Load() >= maxAbandoned {
+		<-turn
 		return fault.New("too many plugin calls that timed out are still running; " +
 			"install a mended plugin with REPLACE, or restart the server")
 	}
@@ -158,6 +170,7 @@ func (w *watch) leave(meter *budget.Meter) {
 		countAbandoned(w.call.plugin, -1)
 		runtime.Goexit()
 	}
+	<-turn
 }
 
 // countAbandoned also gives each abandoned call a processor of its own. Otherwise a

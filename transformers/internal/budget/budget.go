@@ -43,6 +43,8 @@ type Meter struct {
 	// allowed is the time for the work in hand, which runs out that long after started.
 	allowed, runsOut time.Duration
 	Haste
+	// OutOfMemory means that the heap has grown too much, whoever did that.
+	OutOfMemory bool
 
 	ticksLeft   int
 	largest     int64 // the most that one unit of work may have to copy
@@ -181,6 +183,7 @@ func (m *Meter) checkHeap(wanted int64) error {
 		m.measureHeap()
 	}
 	if m.heapGrowth+wanted > m.maxMemory {
+		m.OutOfMemory = true
 		return m.Fail(fault.New("needs more than %d MiB of memory (a limit that follows kvolve.max-value-bytes)", m.maxMemory>>20))
 	}
 	return nil

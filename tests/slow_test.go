@@ -1,0 +1,61 @@
+package tests
+
+import (
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"kvolve/tests/rig"
+)
+
+var _ = Describe("A runaway program on a small key", func() {
+	It("holds up only the client that needs the key, and ends when that is deleted", func() {
+		n := rig.Start(rig.Lazy, "kvolve.transform-timeout-ms 3600000")
+		send(n.Conn, "set a:1 loop; set a:2 x")
+		n.Install(update("a:", 0, 1, runaway))
+		read := n.Connect().Background("get", "a:1")
+		Eventually(waitingClients(n.Conn)).Should(Equal(1))
+		Expect(send(n.Conn, "get a:2; del a:1")).To(Equal(words("x! 1")))
+		Eventually(read).Should(Receive(Equal(rig.Nil)))
+	})
+
+	It("leaves a client that is closed meanwhile unanswered, and its write undone", func() {
+		n := rig.Start(rig.Lazy, "kvolve.transform-timeout-ms 3600000")
+		n.Must("set", "a:1", "loop")
+		n.Install(update("a:", 0, 1, runaway))
+		written := n.Connect().Background("append", "a:1", "x")
+		Eventually(waitingClients(n.Conn)).Should(Equal(1))
+		send(n.Conn, "client kill type normal; del a:1")
+		Eventually(written).Should(Receive(Equal(rig.Closed)))
+		Eventually(waitingClients(n.Conn)).Should(BeZero())
+		Expect(n.Do("exists", "a:1")).To(Equal("0"))
+	})
+})
+
+var _ = Describe("A slow script in a window", func() {
+	var n *rig.Node
+	BeforeEach(func() {
+		n = rig.Start("busy-reply-threshold 10")
+		n.Install("rolling: true\n" + renameAToB)
+	})
+
+	It("survives its client's going away, and can be killed", func() {
+		socket := n.Dial()
+		_, err := socket.Write([]byte("eval \"while true do end\" 0\r\nping\r\n"))
+		Expect(err).NotTo(HaveOccurred())
+		Eventually(n.Do).WithArguments("ping").Should(failWith("BUSY"))
+		Expect(socket.Close()).To(Succeed())
+		Expect(send(n.Conn, "ping; ping; script kill")).To(HaveExactElements(failWith("BUSY"), failWith("BUSY"), "OK"))
+		Eventually(n.Do).WithArguments("ping").Should(Equal("PONG"))
+	})
+
+	It("may restore a key only in a transaction, where a bad payload cannot end the server", func() {
+		const script = "eval return(redis.call('restore','a:2',0,redis.call('dump','a:1'))) 0"
+		Expect(send(n.Conn, "set a:1 x; "+script+"; multi; "+script+"; exec")).To(HaveExactElements("OK", failWith("ERR", "transaction"), "OK", "QUEUED", "[OK]"))
+	})
+
+	It("is left alone in a transaction", func() {
+		const slow = "for i = 1, 3e7 do end return redis.call('incr', 'a:n')"
+		Expect(n.Pipeline(words("multi"), []string{"eval", slow, "0"}, words("exec"), words("get b:n"))).To(Equal(words("OK QUEUED [1] 1")))
+		Expect(n.Setting("busy-reply-threshold")).To(Equal("10"))
+	})
+})

@@ -25,7 +25,8 @@ const (
 
 // world is what the clients share with the spec that breaks things.
 type world struct {
-	nodes []string
+	// nodes and sentinels are addresses. A cluster has no Sentinels.
+	nodes, sentinels []string
 	// An update is begun before it is sent, and confirmed once every node has it.
 	begun, confirmed atomic.Int64
 	// renaming holds off all commands, as shutting out old clients would. installing holds off overwrites.
@@ -43,10 +44,12 @@ func coldKey(i int) string { return fmt.Sprintf("{%d}cold%d", i%tags, i) }
 type client struct {
 	*world
 	*rand.Rand
-	id        int
-	name      string
-	conns     map[string]*redis.Client
+	id    int
+	name  string
+	conns map[string]*redis.Client
+	// routes has the primary of each hash tag in a cluster, and primary the only one under Sentinel.
 	routes    map[string]string
+	primary   string
 	histories [clientKeys]history
 	tokens    int
 }
@@ -71,35 +74,40 @@ func (c *client) send(addr string, commands ...[]string) (replies []string) {
 
 func failed(reply string) bool { return reply == rig.Closed || strings.HasPrefix(reply, "-") }
 
-// do follows redirections. With wait, replicated says whether the replica has the write.
+// do sends a command to the primary of its key. With wait, replicated says whether the replica has the write.
 func (c *client) do(wait bool, args ...string) (reply string, replicated bool) {
-	tag := args[1][strings.Index(args[1], "{"):strings.Index(args[1], "}")]
-	addr, first, last := c.routes[tag], "readwrite", []string{"ping"}
-	if addr == "" {
-		addr = c.nodes[c.IntN(len(c.nodes))]
-	}
+	last, send := []string{"ping"}, c.sendToCluster
 	if wait {
 		last = []string{"wait", "1", "100"}
 	}
-	for range 4 {
-		replies := c.send(addr, []string{first}, args, last)
-		reply = replies[1]
-		switch fields := strings.Fields(reply + " "); {
-		case strings.HasPrefix(reply, "-MOVED"):
-			addr, first, c.routes[tag] = fields[2], "readwrite", fields[2]
-		case strings.HasPrefix(reply, "-ASK"):
-			addr, first = fields[2], "asking"
-		case failed(reply):
-			Expect(reply).To(MatchRegexp(`^(\(closed\)|-(CLUSTERDOWN|TRYAGAIN|LOADING|UNBLOCKED))`), "%q", args)
-			delete(c.routes, tag)
-			// Nothing tells a client when a node is back.
-			time.Sleep(5 * time.Millisecond)
-			return reply, false
-		default:
-			return reply, replies[2] == "1"
-		}
+	if len(c.sentinels) > 0 {
+		send = c.sendBySentinel
 	}
-	return reply, false
+	reply, lastReply := send(args, last)
+	if failed(reply) {
+		Expect(reply).To(MatchRegexp(`^(\(closed\)|-(MOVED|ASK|CLUSTERDOWN|TRYAGAIN|LOADING|UNBLOCKED|READONLY))`), "%q", args)
+		// Nothing tells a client when a node is back.
+		time.Sleep(5 * time.Millisecond)
+		return reply, false
+	}
+	return reply, lastReply == "1"
+}
+
+// doUntilAcknowledged is for a write that can be repeated.
+func (c *client) doUntilAcknowledged(args ...string) {
+	Eventually(func() bool {
+		_, acknowledged := c.do(true, args...)
+		return acknowledged
+	}).Should(BeTrue(), "%q", args)
+	c.acknowledged.Add(1)
+}
+
+// overwriting spells the command that leaves a string or a list with nothing but the value.
+func overwriting(key string, list bool, value string) []string {
+	if list {
+		return []string{"eval", "redis.call('rpush', KEYS[1], ARGV[1]) return redis.call('ltrim', KEYS[1], -1, -1)", "1", key, value}
+	}
+	return []string{"set", key, value}
 }
 
 func (c *client) prefix() string { return prefixAt(int(c.confirmed.Load())) }
@@ -124,19 +132,14 @@ func (c *client) append(i int) {
 	}
 }
 
-// overwrite repeats its SET until that is acknowledged.
 func (c *client) overwrite(i int) {
 	if !c.installing.TryRLock() {
 		return
 	}
 	defer c.installing.RUnlock()
 	token := c.nextToken()
-	Eventually(func() bool {
-		_, acknowledged := c.do(true, "set", c.prefix()+c.key(i), token)
-		return acknowledged
-	}).Should(BeTrue())
+	c.doUntilAcknowledged(overwriting(c.prefix()+c.key(i), i%2 == 1, token)...)
 	c.histories[i] = history{int(c.confirmed.Load()), []write{{token, true}}}
-	c.acknowledged.Add(1)
 }
 
 // verify reports whether it got an answer to check.
@@ -159,6 +162,7 @@ var untouched = history{writes: []write{{firstToken, true}}}
 // verifyOnAnyNode reaches the replicas too.
 func (c *client) verifyOnAnyNode(key string) {
 	oldest, moves, addr := int(c.confirmed.Load()), c.slotMoves.Load(), c.nodes[c.IntN(len(c.nodes))]
+	// Outside a cluster READONLY is refused, and not needed.
 	value := c.send(addr, []string{"readonly"}, []string{"get", c.prefix() + key})[1]
 	Expect(value).NotTo(HavePrefix("-NOTMIGRATED"))
 	if failed(value) || value == rig.Nil && (moves%2 == 1 || moves != c.slotMoves.Load()) {
@@ -172,6 +176,8 @@ func (c *client) step() {
 	c.renaming.RLock()
 	defer c.renaming.RUnlock()
 	switch i, choice := c.IntN(clientKeys), c.IntN(20); {
+	case len(c.histories[i].writes) > longestHistory:
+		c.overwrite(i)
 	case choice < 6:
 		c.append(i)
 	case choice < 7:

@@ -3,13 +3,16 @@ package faults
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 )
 
 // Each value is its own history: a write appends a token such as w17, and
-// update 3 appends u3. So a lost write, a skipped update and a double
-// transformation all show.
+// update 3 appends u3-3, or turns a last token u1-2 into u1-3. So a lost write,
+// a skipped update and a double transformation all show, and updates alone do
+// not make a value grow.
+
+// longestHistory is the number of writes after which a key is overwritten.
+const longestHistory = 80
 
 // history is what one key must hold.
 type history struct {
@@ -33,9 +36,11 @@ func (h history) check(value string, oldest, newest int) error {
 	version, rest := h.since, h.writes
 	for _, token := range splitTokens(value) {
 		if token[0] == 'u' {
-			if version++; token != "u"+strconv.Itoa(version) {
-				return fmt.Errorf("it has %s in place of u%d", token, version)
+			var first, last int
+			if _, err := fmt.Sscanf(token, "u%d-%d", &first, &last); err != nil || first != version+1 {
+				return fmt.Errorf("it has %s in place of u%d", token, version+1)
 			}
+			version = last
 			continue
 		}
 		i := slices.IndexFunc(rest, func(w write) bool { return w.token == token || w.acknowledged })
@@ -59,9 +64,11 @@ func spec(version int) string {
 	if prefixAt(version) != prefixAt(version-1) {
 		rename = fmt.Sprintf("rename: %q, ", prefixAt(version))
 	}
-	return fmt.Sprintf(`updates: [{prefix: %q, from: %d, to: %d, %sup: [{type: string, jq: '. + ",u%[3]d"'}, {match: "*client*", type: list, jq: '. + ["u%[3]d"]'},
-  {match: "*queue", json: '.history += ",u%[3]d"'}]}]`,
-		prefixAt(version-1), version-1, version, rename)
+	record := fmt.Sprintf(`if endswith("-%d") then rtrimstr("-%[1]d") + "-%d" else . + ",u%[2]d-%[2]d" end`, version-1, version)
+	return fmt.Sprintf(`updates: [{prefix: %q, from: %d, to: %d, %sup: [{type: string, jq: '%s'},
+  {match: "*client*", type: list, jq: '.[:-1] + (.[-1] | %[5]s | ltrimstr(",") | split(","))'},
+  {match: "*queue", json: '.history |= (%[5]s)'}]}]`,
+		prefixAt(version-1), version-1, version, rename, record)
 }
 
 func prefixAt(version int) string { return fmt.Sprintf("p%d:", version/3) }

@@ -52,6 +52,12 @@ func (r *twoReleases) append(i int, c *client) {
 	r.histories[i].writes = append(r.histories[i].writes, write{token, acknowledged})
 }
 
+func (r *twoReleases) overwrite(i int) {
+	token := r.old.nextToken()
+	r.old.doUntilAcknowledged(overwriting(r.key(i, r.old), i%2 == 1, []string{"," + token, `"` + token + `"`}[i%2])...)
+	r.histories[i].writes = []write{{token, true}}
+}
+
 // verify reports whether it got an answer to check.
 func (r *twoReleases) verify(i int, c *client) bool {
 	args, form := []string{"get", r.key(i, c)}, `^(,w\d+)*$`
@@ -76,9 +82,12 @@ func (r *twoReleases) verify(i int, c *client) bool {
 
 func (r *twoReleases) step() {
 	i, c := r.old.IntN(windowKeys), []*client{r.old, r.new}[r.old.IntN(2)]
-	if r.old.IntN(3) == 0 {
+	switch {
+	case len(r.histories[i].writes) > longestHistory:
+		r.overwrite(i)
+	case r.old.IntN(3) == 0:
 		r.append(i, c)
-	} else {
+	default:
 		r.verify(i, c)
 	}
 }

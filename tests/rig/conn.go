@@ -18,8 +18,13 @@ const (
 	Closed = "(closed)"
 )
 
-// Conn is one connection. It never reconnects.
-type Conn struct{ conn *redis.Conn }
+// Conn is one connection. It never reconnects, unless it comes from KeepConnected.
+type Conn struct {
+	conn interface {
+		Do(ctx context.Context, args ...any) *redis.Cmd
+		Pipeline() redis.Pipeliner
+	}
+}
 
 // Args converts a command for go-redis.
 func Args(args ...string) []any {

@@ -48,7 +48,7 @@ func RunSuite(t *testing.T, description string) {
 type Node struct {
 	*server.Server
 	Conn
-	killed bool
+	killed, keptConnected bool
 }
 
 // Start runs a server with the module.
@@ -99,7 +99,9 @@ func (n *Node) Up() {
 	GinkgoHelper()
 	Expect(n.Run()).To(Succeed())
 	n.killed = false
-	n.Reconnect()
+	if !n.keptConnected {
+		n.Reconnect()
+	}
 }
 
 // Crash is kill -9.
@@ -123,6 +125,11 @@ func (n *Node) Restart() {
 
 // Reconnect replaces the node's own connection.
 func (n *Node) Reconnect() { n.Conn = n.Connect() }
+
+// KeepConnected has the node's own connection redial and repeat a command, for a Sentinel kills all clients of a node whose role it changes.
+func (n *Node) KeepConnected() {
+	n.Conn, n.keptConnected = Conn{n.Client(redis.Options{})}, true
+}
 
 // Connect opens another connection, in RESP3.
 func (n *Node) Connect() Conn { return n.ConnectWith(redis.Options{}) }

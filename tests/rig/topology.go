@@ -49,12 +49,15 @@ func StartSentinel(primary *Node, quorum int) *Node {
 // Clustered is the configuration of a cluster node.
 const Clustered = "cluster-enabled yes\ncluster-node-timeout 2000\ncluster-allow-replica-migration no\ncluster-replica-validity-factor 0\nrepl-ping-replica-period 1"
 
-// Cluster is a Redis Cluster as it was set up.
-type Cluster struct {
+// Shards are the nodes that hold data.
+type Shards struct {
 	Primaries []*Node
 	// Replicas[i] follows Primaries[i].
 	Replicas []*Node
 }
+
+// Cluster is a Redis Cluster as it was set up.
+type Cluster struct{ Shards }
 
 // StartCluster starts the nodes, and forms a cluster of them.
 func StartCluster(shards int, withReplicas bool, config ...string) *Cluster {
@@ -72,7 +75,7 @@ func StartCluster(shards int, withReplicas bool, config ...string) *Cluster {
 // FormCluster spreads the slots evenly over the primaries.
 func FormCluster(primaries, replicas []*Node) *Cluster {
 	GinkgoHelper()
-	c, shards := &Cluster{primaries, replicas}, len(primaries)
+	c, shards := &Cluster{Shards{primaries, replicas}}, len(primaries)
 	for i, n := range primaries {
 		n.Must("cluster", "addslotsrange", strconv.Itoa(i*slot.Count/shards), strconv.Itoa((i+1)*slot.Count/shards-1))
 		n.Must("cluster", "set-config-epoch", strconv.Itoa(i+1))
@@ -85,13 +88,13 @@ func FormCluster(primaries, replicas []*Node) *Cluster {
 		replica.CatchUp(c.Primaries[i])
 	}
 	for _, n := range c.Nodes() {
-		Eventually(func() int { return strings.Count(n.Do("cluster", "nodes"), "slave ") }).Should(Equal(len(c.Replicas)))
+		Eventually(func() int { return strings.Count(n.Do("cluster", "nodes"), "slave") }).Should(Equal(len(c.Replicas)))
 	}
 	return c
 }
 
 // Nodes lists the primaries and then the replicas.
-func (c *Cluster) Nodes() []*Node { return append(append([]*Node{}, c.Primaries...), c.Replicas...) }
+func (s *Shards) Nodes() []*Node { return append(append([]*Node{}, s.Primaries...), s.Replicas...) }
 
 func (c *Cluster) meet() {
 	GinkgoHelper()
@@ -122,11 +125,11 @@ func (c *Cluster) AddShard(config ...string) *Node {
 func (n *Node) ID() string { return n.Do("cluster", "myid") }
 
 // Owner returns the running node that serves a key.
-func (c *Cluster) Owner(key string) *Node {
+func (s *Shards) Owner(key string) *Node {
 	GinkgoHelper()
 	var owner *Node
 	Eventually(func() *Node {
-		for _, n := range c.Nodes() {
+		for _, n := range s.Nodes() {
 			if n.Running() && n.Info("role") == "master" && n.Do("exists", slot.Tag(key)) == "0" {
 				owner = n
 			}

@@ -42,10 +42,12 @@ func addRelationships(s *client.Stream, i int) {
 	s.Add(command...)
 }
 
-func (l *lab) amicoRename() migration {
+func (l *lab) amicoRename() migration { return amicoRenameOf(l.scaled(amicoKeys)) }
+
+func amicoRenameOf(keys int) migration {
 	return migration{
 		name: "rename", update: example("amico/001-scopes.yaml"), script: scopeScript, allowance: 1,
-		data: generated("amico", l.scaled(amicoKeys), addRelationships),
+		data: generated("amico", keys, addRelationships),
 		read: func(s *client.Stream, i int, scoped bool) { s.Add("ZSCORE", nthAmicoKey(i, scoped), "0") },
 		done: func(n *node) bool { return n.do("EXISTS", nthAmicoKey(0, true)) == "1" },
 	}

@@ -29,6 +29,7 @@ type contender struct {
 }
 
 func newContender(n *node) contender {
+	n.awaitSurvey()
 	expect("rehashing", n.rehashing(), false)
 	return contender{n, n.pool(clients), meter.CountInstructions(n.PID()), n.state()}
 }
@@ -58,14 +59,16 @@ func (c contender) round(stream *client.Stream, depth, wantNulls int) cost {
 type duel struct {
 	family
 	keys, serial int
-	// Each couple is a baseline and a subject.
-	couples [instances][2]contender
-	stream  client.Stream
+	couples      []couple
+	stream       client.Stream
 }
 
-func (l *lab) newDuel(s scenario, f family, keys int) *duel {
-	d := &duel{family: f, keys: keys}
-	starts := [2]func(*lab, family, int) *node{startPlain, s.start}
+// A couple is a baseline and a subject.
+type couple [2]contender
+
+func (l *lab) newDuel(startSubject starter, f family, keys, couples int) *duel {
+	d := &duel{family: f, keys: keys, couples: make([]couple, couples)}
+	starts := [2]starter{startPlain, startSubject}
 	for i := range d.couples {
 		for _, side := range turns(i) {
 			d.couples[i][side] = newContender(starts[side](l, f, keys))
@@ -88,10 +91,10 @@ func (d *duel) close() {
 type outcome struct{ cpu, rate, instructions stats.Pairs }
 
 func (d *duel) measure(op operation, depth, pairs int) (o outcome) {
-	for pair := range instances + pairs {
-		baseline, subject := d.playPair(op, depth, pair)
+	for pair := range len(d.couples) + pairs {
+		baseline, subject := d.playPair(d.couples[pair%len(d.couples)], op, depth, pair)
 		// Each couple's first pair warms it up.
-		if pair >= instances {
+		if pair >= len(d.couples) {
 			o.cpu.Add(baseline.cpu, subject.cpu)
 			o.rate.Add(1/baseline.elapsed, 1/subject.elapsed)
 			o.instructions.Add(baseline.instructions, subject.instructions)
@@ -100,11 +103,11 @@ func (d *duel) measure(op operation, depth, pairs int) (o outcome) {
 	return o
 }
 
-func (d *duel) playPair(op operation, depth, pair int) (baseline, subject cost) {
+func (d *duel) playPair(c couple, op operation, depth, pair int) (baseline, subject cost) {
 	nulls := d.encode(op, depth, pair)
 	var costs [2]cost
 	for _, side := range turns(pair) {
-		costs[side] = d.couples[pair%instances][side].round(&d.stream, depth, nulls)
+		costs[side] = c[side].round(&d.stream, depth, nulls)
 	}
 	return costs[0], costs[1]
 }

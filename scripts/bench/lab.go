@@ -16,9 +16,10 @@ import (
 // the load's core does nothing else.
 type lab struct {
 	options
-	serverCore int
-	folder     string
-	snapshots  map[string]string
+	// The load has the first of the cores.
+	cores, serverCores []int
+	folder             string
+	snapshots          map[string]string
 	// heading describes the run, and markdown holds the current section's tables.
 	heading, markdown string
 }
@@ -26,8 +27,10 @@ type lab struct {
 func newLab(o options) *lab {
 	l := &lab{options: o, snapshots: map[string]string{}}
 	var err error
-	l.serverCore, err = meter.SplitCores()
+	l.cores, err = meter.TakeFirstCore()
 	check(err)
+	// The first and the last are seldom two threads of one physical core.
+	l.serverCores = l.cores[len(l.cores)-1:]
 	l.folder, err = os.MkdirTemp("", "kvolve-bench-")
 	check(err)
 	// The servers' folders go inside, and the servers end with this process.
@@ -45,8 +48,8 @@ func (l *lab) describe() string {
 	if valkey := info["valkey_version"]; valkey != "" {
 		version = "Valkey " + valkey
 	}
-	return fmt.Sprintf("Measured by `%s` with %s on %s (%s), over loopback. The server has one core, and the load another. "+
-		"A ± is half the distance between the quartiles.\n\n", commandLine(), version, meter.Machine(), info["os"])
+	return fmt.Sprintf("Measured by `%s` with %s on %s (%s), over loopback. The server has one core, and the load another.\n\n",
+		commandLine(), version, meter.Machine(), info["os"])
 }
 
 func commandLine() string {
@@ -75,6 +78,9 @@ func (l *lab) close() {
 }
 
 func (l *lab) print(table *report.Table) {
+	if strings.Contains(table.Markdown(), "±") {
+		table.Note += " A ± is half the distance between the quartiles."
+	}
 	fmt.Print(table.Markdown())
 	l.markdown += table.Markdown()
 }

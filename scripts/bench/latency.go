@@ -27,7 +27,10 @@ func measureLatency(l *lab) {
 	}
 	for _, m := range l.migrations("latency") {
 		for _, rate := range pacedRates {
-			plain, sweeping := l.compareLatency(m, percent, rate)
+			var plain, sweeping stats.Sample
+			for _, w := range l.compareLatency(m, percent, rate, l.repeats(15)) {
+				plain, sweeping = append(plain, w.plain...), append(sweeping, w.sweeping...)
+			}
 			added := sweeping.Quantile(0.99) - plain.Quantile(0.99)
 			table.Add(m.name, report.Count(rate), percentiles(plain), percentiles(sweeping), report.Time(added),
 				report.Limit(latencyTarget), report.Verdict(added <= latencyTarget.Seconds()))
@@ -42,25 +45,29 @@ func (l *lab) defaultSweepPercent() string {
 	return n.list("CONFIG", "GET", "kvolve.sweep-percent")[1]
 }
 
+// A latencyWindow has the seconds that the same reads took on each server.
+type latencyWindow struct{ plain, sweeping stats.Sample }
+
 // compareLatency stops when the sweep ends, and drops the window in which it did.
-func (l *lab) compareLatency(m migration, percent string, rate int) (plain, sweeping stats.Sample) {
+func (l *lab) compareLatency(m migration, percent string, rate, count int) (windows []latencyWindow) {
 	baseline, subject := l.plain(m.data), l.installed(m)
 	defer baseline.remove()
 	defer subject.remove()
-	for window := range l.repeats(15) {
-		plain = append(plain, baseline.pace(m.randomReads(rate/windowsPerSecond, window, false), rate)...)
+	subject.awaitSurvey()
+	for window := range count {
+		plain := baseline.pace(m.randomReads(rate/windowsPerSecond, window, false), rate)
 		// The servers share a core, so the sweep runs only in its own windows.
 		reads := m.randomReads(rate/windowsPerSecond, window, true)
 		subject.setSweep(percent)
-		latencies := subject.pace(reads, rate)
+		sweeping := subject.pace(reads, rate)
 		subject.setSweep("0")
 		if !subject.pending() {
 			break
 		}
-		sweeping = append(sweeping, latencies...)
+		windows = append(windows, latencyWindow{plain, sweeping})
 	}
-	expect("the sweep outlasts a window (raise -scale)", len(sweeping) > 0, true)
-	return plain, sweeping
+	expect("the sweep outlasts a window (raise -scale)", len(windows) > 0, true)
+	return windows
 }
 
 func (n *node) pace(requests *client.Stream, rate int) []float64 {

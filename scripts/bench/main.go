@@ -1,7 +1,11 @@
 // Bench repeats the KVolve paper's evaluation on real servers, with each
 // baseline in the same run. It needs Linux, two idle cores and `make`.
 //
+// Without flags it measures only the headline table.
+//
 //	go run ./scripts/bench
+//	go run ./scripts/bench -all
+//	go run ./scripts/bench -run headline/rest
 //	go run ./scripts/bench -run 'sweep|latency'
 //	go run ./scripts/bench -run overhead/migrated/GET/10
 //	go run ./scripts/bench -run large/zset -scale 10
@@ -24,6 +28,7 @@ type section struct {
 }
 
 var sections = []section{
+	{"headline", measureHeadline},
 	{"overhead", measureOverhead},
 	{"memory", measureMemory},
 	{"resident", measureResident},
@@ -49,13 +54,17 @@ type options struct {
 
 func parseOptions() (o options) {
 	flag.Func("run", "what to measure, as `section/case/operation/pipeline`; each part is a regular expression, and may be left off"+choices(), o.selection.parse)
+	all := flag.Bool("all", false, "measure every section, and not only the headline")
 	flag.Float64Var(&o.scale, "scale", 1, "`factor` on the number of keys, or on a large key's size, from 0.01 to 10")
 	flag.IntVar(&o.pairs, "pairs", 36, "`number` of interleaved pairs for each overhead; also caps the repeats of other sections")
 	flag.StringVar(&o.charts, "charts", server.Built("bench"), "`folder` for the charts")
 	flag.Parse()
-	if flag.NArg() > 0 || o.pairs < 1 || o.scale < 0.01 || o.scale > 10 {
+	if flag.NArg() > 0 || *all && o.selection != nil || o.pairs < 1 || o.scale < 0.01 || o.scale > 10 {
 		flag.Usage()
 		os.Exit(2)
+	}
+	if !*all && o.selection == nil {
+		check(o.selection.parse("headline"))
 	}
 	return o
 }
@@ -64,6 +73,10 @@ func choices() string {
 	text := "\nsections:"
 	for _, s := range sections {
 		text += " " + s.name
+	}
+	text += "\ncases of headline:"
+	for _, c := range headlineCases {
+		text += " " + c.name
 	}
 	text += "\ncases of overhead:"
 	for _, s := range scenarios {

@@ -33,7 +33,11 @@ func (l *lab) module(data dataset, config ...string) *node {
 }
 
 func (l *lab) start(data dataset, options server.Options) *node {
-	options.Launcher = []string{"taskset", "-c", strconv.Itoa(l.serverCore)}
+	var cores []string
+	for _, core := range l.serverCores {
+		cores = append(cores, strconv.Itoa(core))
+	}
+	options.Launcher = []string{"taskset", "-c", strings.Join(cores, ",")}
 	return l.launch(data, options)
 }
 
@@ -154,11 +158,21 @@ func (n *node) pending() bool {
 	return fields.number("kvolve_pending_updates") > 0
 }
 
+// awaitSurvey waits for the pass over all names that follows an install or a load, after which commands cost less.
+func (n *node) awaitSurvey() {
+	repeatWhile(20*time.Millisecond, func() bool {
+		fields := n.info("kvolve")
+		return fields["kvolve_surveyed"] == "0" && fields["kvolve_pending_updates"] != "0"
+	})
+}
+
 func (n *node) setSweep(percent string) { n.do("CONFIG", "SET", "kvolve.sweep-percent", percent) }
 
 // sweep finishes the pending updates at full speed.
-func (n *node) sweep() {
-	n.setSweep("100")
+func (n *node) sweep() { n.sweepAt("100") }
+
+func (n *node) sweepAt(percent string) {
+	n.setSweep(percent)
 	repeatWhile(20*time.Millisecond, n.pending)
 }
 

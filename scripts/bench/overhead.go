@@ -49,7 +49,7 @@ func (l *lab) compareFamily(table *report.Table, s scenario, f family, keys int)
 	if len(bouts) == 0 {
 		return
 	}
-	d := l.newDuel(s, f, keys)
+	d := l.newDuel(s.start, f, keys, instances)
 	defer d.close()
 	for _, b := range bouts {
 		for _, op := range b.group {

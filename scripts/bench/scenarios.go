@@ -6,10 +6,12 @@ import "fmt"
 type scenario struct {
 	name, title string
 	families    []family
-	start       func(l *lab, f family, keys int) *node
+	start       starter
 	// targets has the overhead allowed at each depth of pipeline, in percent.
 	targets map[int]float64
 }
+
+type starter func(l *lab, f family, keys int) *node
 
 var (
 	restTargets     = map[int]float64{1: 1, 10: 2}
@@ -50,7 +52,7 @@ func startFinished(l *lab, f family, keys int) *node {
 }
 
 // The prefixes begin as the keys do, so that a first byte does not rule them out.
-func startOutside(prefixes int) func(*lab, family, int) *node {
+func startOutside(prefixes int) starter {
 	var entries []string
 	for i := range prefixes {
 		prefix := fmt.Sprintf("app:%c%d:", 'a'+(i+'u'-'a')%26, i)

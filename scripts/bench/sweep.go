@@ -20,7 +20,7 @@ func measureSweep(l *lab) {
 		var sweep stats.Sample
 		for range runs {
 			l.timeScript(m, &script)
-			sweep.Add(l.timeSweep(m))
+			sweep.Add(l.timeSweep(m, "100"))
 		}
 		ratio := stats.Pairs{Baseline: script.cpu, Subject: sweep}.Ratios().Median()
 		table.Add(m.name, report.Count(m.data.keys), timeEach(script.cpu, m.data.keys), timeEach(sweep, m.data.keys),
@@ -29,12 +29,12 @@ func measureSweep(l *lab) {
 	l.print(table)
 }
 
-// timeSweep returns seconds of CPU.
-func (l *lab) timeSweep(m migration) float64 {
+// timeSweep returns seconds of CPU, those of the survey included.
+func (l *lab) timeSweep(m migration, percent string) float64 {
 	n := l.installed(m)
 	defer n.remove()
 	before := n.cpu()
-	n.sweep()
+	n.sweepAt(percent)
 	used := n.cpu() - before
 	m.verify(n)
 	return used.Seconds()

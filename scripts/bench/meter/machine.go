@@ -10,23 +10,21 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// SplitCores confines this process to one core, and returns another for the
-// servers. They are the first and the last, which are seldom two threads of one
-// physical core.
-func SplitCores() (serverCore int, err error) {
-	cores, err := allowedCores()
+// TakeFirstCore confines this process to one core, and returns all that it had.
+func TakeFirstCore() (cores []int, err error) {
+	cores, err = allowedCores()
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	if len(cores) < 2 {
-		return 0, errors.New("the server and the load need a core each")
+		return nil, errors.New("the server and the load need a core each")
 	}
 	var own unix.CPUSet
 	own.Set(cores[0])
 	for _, thread := range threads(os.Getpid()) {
 		err = errors.Join(err, unix.SchedSetaffinity(thread, &own))
 	}
-	return cores[len(cores)-1], err
+	return cores, err
 }
 
 func allowedCores() (cores []int, err error) {

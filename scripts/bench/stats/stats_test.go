@@ -28,3 +28,13 @@ func TestEmptySampleHasNoMedian(t *testing.T) {
 		t.Errorf("got %v", median)
 	}
 }
+
+func TestIntervalIsStudents(t *testing.T) {
+	// With two degrees of freedom t is 4.303, and the standard error here is 1/√3.
+	if e := (Sample{9, 10, 11}).Estimate(); e.Value != 10 || math.Abs(e.High-12.484) > 0.001 || math.Abs(e.Low-7.516) > 0.001 {
+		t.Errorf("got %+v", e)
+	}
+	if e := (Sample{9}).Estimate(); !math.IsInf(e.Low, -1) || !math.IsInf(e.High, 1) {
+		t.Errorf("of one measurement: got %+v", e)
+	}
+}

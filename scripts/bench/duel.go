@@ -14,6 +14,8 @@ const (
 	// given, however long they run. Several on each side even that out.
 	instances = 3
 	clients   = 50
+	// A survey is due after this many more misses than there are keys.
+	surveyThreshold = 1000
 )
 
 // roundSizes has the requests of a round at each depth of pipeline. A round
@@ -29,7 +31,6 @@ type contender struct {
 }
 
 func newContender(n *node) contender {
-	n.awaitSurvey()
 	expect("rehashing", n.rehashing(), false)
 	return contender{n, n.pool(clients), meter.CountInstructions(n.PID()), n.state()}
 }
@@ -74,7 +75,21 @@ func (l *lab) newDuel(startSubject starter, f family, keys, couples int) *duel {
 			d.couples[i][side] = newContender(starts[side](l, f, keys))
 		}
 	}
+	d.awaitSurveys()
 	return d
+}
+
+// awaitSurveys brings servers with migrated keys to their steady state. The module
+// surveys the stale names once look-ups have cost as much, and is cheaper from then on.
+func (d *duel) awaitSurveys() {
+	for _, c := range d.couples {
+		if subject := c[1]; subject.initial.tagged > 0 {
+			subject.each(d.keys+surveyThreshold, func(s *client.Stream, i int) { s.Add("EXISTS", numbered(newPrefix, d.keys+i)) })
+		}
+	}
+	for _, c := range d.couples {
+		repeatWhile(20*time.Millisecond, func() bool { return c[1].initial.tagged > 0 && c[1].counter("survey_bytes") == 0 })
+	}
 }
 
 // turns alternates which side goes first.

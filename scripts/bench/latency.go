@@ -53,7 +53,6 @@ func (l *lab) compareLatency(m migration, percent string, rate, count int) (wind
 	baseline, subject := l.plain(m.data), l.installed(m)
 	defer baseline.remove()
 	defer subject.remove()
-	subject.awaitSurvey()
 	for window := range count {
 		plain := baseline.pace(m.randomReads(rate/windowsPerSecond, window, false), rate)
 		// The servers share a core, so the sweep runs only in its own windows.

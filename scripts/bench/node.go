@@ -158,14 +158,6 @@ func (n *node) pending() bool {
 	return fields.number("kvolve_pending_updates") > 0
 }
 
-// awaitSurvey waits for the pass over all names that follows an install or a load, after which commands cost less.
-func (n *node) awaitSurvey() {
-	repeatWhile(20*time.Millisecond, func() bool {
-		fields := n.info("kvolve")
-		return fields["kvolve_surveyed"] == "0" && fields["kvolve_pending_updates"] != "0"
-	})
-}
-
 func (n *node) setSweep(percent string) { n.do("CONFIG", "SET", "kvolve.sweep-percent", percent) }
 
 // sweep finishes the pending updates at full speed.

@@ -29,7 +29,7 @@ func measureSweep(l *lab) {
 	l.print(table)
 }
 
-// timeSweep returns seconds of CPU, those of the survey included.
+// timeSweep returns seconds of CPU.
 func (l *lab) timeSweep(m migration, percent string) float64 {
 	n := l.installed(m)
 	defer n.remove()

@@ -14,6 +14,8 @@ const (
 	// given, however long they run. Several on each side even that out.
 	instances = 3
 	clients   = 50
+	// A survey is due after this many more misses than there are keys.
+	surveyThreshold = 1000
 )
 
 // roundSizes has the requests of a round at each depth of pipeline. A round
@@ -58,20 +60,36 @@ func (c contender) round(stream *client.Stream, depth, wantNulls int) cost {
 type duel struct {
 	family
 	keys, serial int
-	// Each couple is a baseline and a subject.
-	couples [instances][2]contender
-	stream  client.Stream
+	couples      []couple
+	stream       client.Stream
 }
 
-func (l *lab) newDuel(s scenario, f family, keys int) *duel {
-	d := &duel{family: f, keys: keys}
-	starts := [2]func(*lab, family, int) *node{startPlain, s.start}
+// A couple is a baseline and a subject.
+type couple [2]contender
+
+func (l *lab) newDuel(startSubject starter, f family, keys, couples int) *duel {
+	d := &duel{family: f, keys: keys, couples: make([]couple, couples)}
+	starts := [2]starter{startPlain, startSubject}
 	for i := range d.couples {
 		for _, side := range turns(i) {
 			d.couples[i][side] = newContender(starts[side](l, f, keys))
 		}
 	}
+	d.awaitSurveys()
 	return d
+}
+
+// awaitSurveys brings servers with migrated keys to their steady state. The module
+// surveys the stale names once look-ups have cost as much, and is cheaper from then on.
+func (d *duel) awaitSurveys() {
+	for _, c := range d.couples {
+		if subject := c[1]; subject.initial.tagged > 0 {
+			subject.each(d.keys+surveyThreshold, func(s *client.Stream, i int) { s.Add("EXISTS", numbered(newPrefix, d.keys+i)) })
+		}
+	}
+	for _, c := range d.couples {
+		repeatWhile(20*time.Millisecond, func() bool { return c[1].initial.tagged > 0 && c[1].counter("survey_bytes") == 0 })
+	}
 }
 
 // turns alternates which side goes first.
@@ -88,10 +106,10 @@ func (d *duel) close() {
 type outcome struct{ cpu, rate, instructions stats.Pairs }
 
 func (d *duel) measure(op operation, depth, pairs int) (o outcome) {
-	for pair := range instances + pairs {
-		baseline, subject := d.playPair(op, depth, pair)
+	for pair := range len(d.couples) + pairs {
+		baseline, subject := d.playPair(d.couples[pair%len(d.couples)], op, depth, pair)
 		// Each couple's first pair warms it up.
-		if pair >= instances {
+		if pair >= len(d.couples) {
 			o.cpu.Add(baseline.cpu, subject.cpu)
 			o.rate.Add(1/baseline.elapsed, 1/subject.elapsed)
 			o.instructions.Add(baseline.instructions, subject.instructions)
@@ -100,11 +118,11 @@ func (d *duel) measure(op operation, depth, pairs int) (o outcome) {
 	return o
 }
 
-func (d *duel) playPair(op operation, depth, pair int) (baseline, subject cost) {
+func (d *duel) playPair(c couple, op operation, depth, pair int) (baseline, subject cost) {
 	nulls := d.encode(op, depth, pair)
 	var costs [2]cost
 	for _, side := range turns(pair) {
-		costs[side] = d.couples[pair%instances][side].round(&d.stream, depth, nulls)
+		costs[side] = c[side].round(&d.stream, depth, nulls)
 	}
 	return costs[0], costs[1]
 }

@@ -74,3 +74,9 @@ var _ = It("A step's format and spread reach a replica, and come back from a fil
 	Expect([]string{replica.Do("get", "a:1"), n.Do("get", "a:1")}).To(HaveEach("\x82\xa1d\xc4\x03abc\xa1v\x02"))
 	Expect(n.Cmd("ttl", "a:1").Int()).To(BeNumerically(">", 3600))
 })
+
+var _ = It("A window serves one of two old names that shapes turn into one", func() {
+	n := rig.Start(rig.Lazy)
+	n.Install("rolling: true\n" + update("u:", 0, 1, `reshape: [{old: "a:<id>", new: "<id>:x"}, {old: "b:<id>", new: "x:<id>"}]`))
+	Expect(send(n.Conn, "set u:a:x 1; set u:b:x 2; set u:b:y 3; mget u:a:x u:b:y")).To(HaveExactElements("OK", failWith("NOTMIGRATED", "u:x:x"), "OK", "[1 3]"))
+})

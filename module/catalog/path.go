@@ -85,6 +85,11 @@ func (r *Rule) losesTrack(name string) bool {
 	return r.Reshape.Reversed().Apply(r.Reshape.Apply(rest)) != rest
 }
 
+// Conflates reports whether the shapes change a name into one that stands for another.
+func (r *Rule) Conflates(name string) bool {
+	return r.losesTrack(name) && r.NewName(name) != r.Target+name[len(r.Prefix):]
+}
+
 func (p *Path) follow(rule *Rule) {
 	p.Hops, p.Final = append(p.Hops, Hop{rule, p.Final}), rule.NewName(p.Final)
 }

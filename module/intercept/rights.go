@@ -32,6 +32,9 @@ func (in invocation) permission(authenticated bool) cgo.Reply {
 		return nil
 	case !in.user.Listed():
 		return cgo.Error("NOPERM on Redis 7.0, KVolve cannot check the rights of a user that a module has made")
+	case cgo.Resuming():
+		// Logging a refusal from the timer crashes Redis 7.0.
+		return cgo.Error("NOPERM this user has lost the right to this command while it waited")
 	}
 	// This attempt is refused too, and gets its entry in ACL LOG.
 	refusal, _ := in.call.Run(cgo.AsCaller, in.Args...).(cgo.Error)

@@ -111,7 +111,10 @@ const (
 func (c *Command) Run() (cgo.Reply, error) {
 	c.keys = make([]*key, len(c.Positions))
 	for i, position := range c.Positions {
-		c.keys[i] = c.keyOf(c.Args[position])
+		k := c.keyOf(c.Args[position])
+		if c.keys[i] = k; k.rule.Conflates(k.old) {
+			return nil, cgo.Error(fmt.Sprintf("NOTMIGRATED key %s cannot be used at version %s, since another name has the same new one, %s", text.Quote(k.old), text.Line(k.rule.From), text.Quote(k.name)))
+		}
 	}
 	if c.Role == cgo.ExportRole {
 		return nil, errExport

@@ -211,7 +211,11 @@ static int role_needs_go(KvFilterCtx *filter, const KvCommandInfo *command, int 
     switch ((KvRole)command->role) {
     case KV_PLAIN: return 0;
     case KV_BLOCKING: remember_keys(&kv_blocked_on, filter, command, argc); return 0;
-    case KV_WATCH: remember_keys(&kv_watched, filter, command, argc); return 0;
+    case KV_WATCH:
+        remember_keys(&kv_watched, filter, command, argc);
+        /* During a slow script, a connection's WATCH looks like the script's call, and keeps its old names. */
+        if (kv_windows.count && (RM_GetContextFlags(NULL) & KV_CTX_SCRIPT)) kv_windows_echo();
+        return 0;
     case KV_CLIENT:
         if (argc == 3 && is_word(argument(filter, 1), "no-touch")) kv_filter_avoid_lookups();
         if (argc >= 3 && is_word(argument(filter, 1), "tracking")) kv_host.tracking_used = 1;

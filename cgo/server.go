@@ -46,6 +46,7 @@ const (
 	Evicts          Flags = C.KV_CTX_EVICT
 	FromPrimary     Flags = C.KV_CTX_REPLICATED
 	Loading         Flags = C.KV_CTX_LOADING
+	CutOff          Flags = C.KV_CTX_CUT_OFF
 	CannotBlock     Flags = C.KV_CTX_DENY_BLOCKING
 )
 

@@ -48,6 +48,28 @@ var _ = Describe("A slow script in a window", func() {
 		Eventually(n.Do).WithArguments("ping").Should(Equal("PONG"))
 	})
 
+	It("does not blind a WATCH that comes meanwhile", func() {
+		watcher := n.Connect()
+		watcher.Must("set", "a:1", "1")
+		ended := n.Connect().Background("eval", "while true do end", "0")
+		Eventually(n.Do).WithArguments("ping").Should(failWith("BUSY"))
+		watcher.Must("watch", "a:1")
+		n.Must("script", "kill")
+		Eventually(ended).Should(Receive())
+		n.Must("incr", "b:1")
+		Expect(send(watcher, "multi; set a:1 7; exec")).To(HaveExactElements("OK", "QUEUED", rig.Nil))
+	})
+
+	It("sees no expired key on a replica that is cut off", func() {
+		replica := n.Replica()
+		send(n.Conn, "debug set-active-expire 0; set other x px 200")
+		replica.CatchUp(n)
+		n.Crash()
+		Eventually(replica.Info).WithArguments("master_link_status").Should(Equal("down"))
+		Eventually(replica.Do).WithArguments("get", "other").Should(Equal(rig.Nil))
+		Expect(replica.Do("eval_ro", "return redis.call('get', 'other')", "0")).To(Equal(rig.Nil))
+	})
+
 	It("may restore a key only in a transaction, where a bad payload cannot end the server", func() {
 		const script = "eval return(redis.call('restore','a:2',0,redis.call('dump','a:1'))) 0"
 		Expect(send(n.Conn, "set a:1 x; "+script+"; multi; "+script+"; exec")).To(HaveExactElements("OK", failWith("ERR", "transaction"), "OK", "QUEUED", "[OK]"))

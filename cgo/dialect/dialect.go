@@ -77,6 +77,8 @@ type Dialect struct {
 	ScriptsShareClients bool
 	// ClusterNeedsConnection means that CLUSTER SLOTS and its like crash the server if no connection is being served.
 	ClusterNeedsConnection bool
+	// TimerPassesForPrimary means that a replica which is cut off takes a timer's commands for its primary's, which see expired keys.
+	TimerPassesForPrimary bool
 	// SignalCountsLookup means that announcing a changed key counts a hit or a miss.
 	SignalCountsLookup bool
 }
@@ -108,6 +110,7 @@ func Of(info func(field string) string) Dialect {
 		KeepsCrossSlotMark:     valkey && v.atLeast(9),
 		ScriptsShareClients:    valkey && v.atLeast(9),
 		ClusterNeedsConnection: valkey && !v.atLeast(9, 1),
+		TimerPassesForPrimary:  !since72,
 		SignalCountsLookup:     !valkey && v.atLeast(8, 6),
 		BuiltInModules:         []string{"vectorset", "lua"},
 	}

@@ -7,6 +7,7 @@ import (
 
 	"kvolve/cgo"
 	"kvolve/module/engine"
+	"kvolve/transformers/steps"
 )
 
 // A stand-in that needs a large key blocks its client, and is run again from the
@@ -33,10 +34,22 @@ func (in invocation) cloned() invocation {
 // mayWait is false where the timer cannot do what the connection would: another module's
 // command may want to block its client, and the server must note what a caching client reads.
 func (in invocation) mayWait() bool {
-	if in.user == "" || in.call.Flags().Any(cgo.CannotBlock) || in.Is("module") || in.NeedsConnection {
+	if in.user == "" || in.call.Flags().Any(cgo.CannotBlock) || in.Is("module") || in.NeedsConnection || in.timerSeesExpiredKeys() {
 		return false
 	}
 	return (in.Is("write") || !cgo.Caches(in.call.ClientID())) && (in.user == cgo.DefaultUser || in.user.Listed())
+}
+
+func (in invocation) timerSeesExpiredKeys() bool {
+	return cgo.Server.TimerPassesForPrimary && in.call.Flags().Any(cgo.CutOff)
+}
+
+// awaitsPlugin reports whether the command may need a plugin that is being opened, or is in a call for another key.
+func (x *Interceptor) awaitsPlugin(in invocation) bool {
+	return x.Engine.PluginsOpening() || steps.PluginBusy() && slices.ContainsFunc(in.KeyNames(), func(name string) bool {
+		rule := in.RuleFor(name)
+		return rule != nil && len(rule.Plugins) > 0
+	})
 }
 
 // attempt returns the reply, or else what to wait for.
@@ -94,7 +107,7 @@ func (x *Interceptor) Resume() (delay time.Duration) {
 		case cgo.WritesPaused() && (p.Is("write") || p.RunsScript && !p.Is("readonly")):
 			p.await(nil)
 			delay = min(delay, recheck)
-		case x.Engine.PluginsOpening():
+		case x.awaitsPlugin(p.invocation):
 			delay = min(delay, recheck)
 		default:
 			reply, wait := x.resume(p)
@@ -141,6 +154,9 @@ func (in invocation) refusalAfterWait() cgo.Reply {
 		if refusal := in.call.Run(cgo.IfWritable, cgo.ProbeCommand); cgo.Failure(refusal) != nil {
 			return refusal
 		}
+	}
+	if in.timerSeesExpiredKeys() {
+		return cgo.Error("TRYAGAIN this replica has lost its primary while the command waited")
 	}
 	if in.Is("denyoom") && engine.ForCommands.Exceeded(in.call.Flags()) {
 		return cgo.Error("OOM command not allowed when used memory > 'maxmemory'.")

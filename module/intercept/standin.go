@@ -53,7 +53,7 @@ func (x *Interceptor) standIn(call cgo.Call, of kind, authenticated bool, open u
 
 func (x *Interceptor) serveAdmitted(in invocation) cgo.Reply {
 	mayWait := in.mayWait()
-	if mayWait && x.Engine.PluginsOpening() && in.Role != cgo.BlockingRole {
+	if mayWait && x.awaitsPlugin(in) && in.Role != cgo.BlockingRole {
 		return x.postpone(in, nil)
 	}
 	reply, wait := x.attempt(in, mayWait)

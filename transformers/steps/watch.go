@@ -27,6 +27,9 @@ var abandonedCalls atomic.Int32
 // turn is held during a call, until that is abandoned. So a plugin may keep state without a lock.
 var turn = make(chan struct{}, 1)
 
+// PluginBusy reports whether a call of a plugin would have to wait its turn.
+func PluginBusy() bool { return len(turn) > 0 }
+
 type pluginCall struct {
 	stage  int
 	step   *compiledStep

@@ -32,6 +32,24 @@ func TestMovesSurviveARoundTrip(t *testing.T) {
 	}
 }
 
+var (
+	piece    = Piece{Draft: "d", PoppedAtHead: 1, PoppedAtTail: 300, AtHead: true, Value: values.Hash{{Name: "f"}}, FieldExpiry: map[string]int64{"f": 7}}
+	switched = Move{From: "a", To: "b", Draft: "d", ExpireAt: 7, Rules: []int{1}}
+	end      = EndChange{Name: "q", AtHead: true, Length: 300, Popped: 1, Pushed: 2, Elements: []string{"\xff"}}
+)
+
+func TestTheRecordsOfLargeKeysSurviveARoundTrip(t *testing.T) {
+	for encoded, want := range map[string]Record{
+		string(piece.Encode()):          {Kind: Drafted, Piece: piece},
+		string(switched.EncodeSwitch()): {Kind: Switched, Moves: []Move{switched}},
+		string(end.Encode()):            {Kind: EndChanged, End: end},
+	} {
+		if got, err := Decode([]byte(encoded)); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v, %v", got, err)
+		}
+	}
+}
+
 func TestANewerRecordIsRefused(t *testing.T) {
 	if _, err := Decode([]byte{Version + 1, byte(Clean)}); err == nil || !strings.Contains(err.Error(), "upgrade the module") {
 		t.Errorf("got %v", err)
@@ -42,6 +60,9 @@ func FuzzDecode(f *testing.F) {
 	f.Add(encode(moves))
 	f.Add(Start(Clean))
 	f.Add(Start(Reset))
+	f.Add(piece.Encode())
+	f.Add(switched.EncodeSwitch())
+	f.Add(end.Encode())
 	f.Fuzz(func(t *testing.T, encoded []byte) {
 		first, err := Decode(encoded)
 		if err != nil {

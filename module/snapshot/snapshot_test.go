@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"hash/crc32"
 	"io"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -52,6 +53,18 @@ func TestTheChunksOfOneShardAreJoined(t *testing.T) {
 	}
 }
 
+var (
+	draft = Draft{Key{3, "d"}, true}
+	queue = Queue{Key{0, "a:\xff"}, 0, []Run{{2, 1, "b:"}, {300, 0, "a:"}}}
+)
+
+func TestDraftsAndQueuesSurviveARoundTrip(t *testing.T) {
+	s, err := read(append(head(t), database(0, 0), queue.Chunk(), draft.Chunk()))
+	if err != nil || !slices.Equal(s.Drafts, []Draft{draft}) || !reflect.DeepEqual(s.Queues, []Queue{queue}) {
+		t.Errorf("got %+v, %v", s, err)
+	}
+}
+
 func TestWhatWouldBreakTheTagTableIsRefused(t *testing.T) {
 	crowd := make([]uint64, 100)
 	for i := range crowd {
@@ -74,7 +87,7 @@ func TestWhatWouldBreakTheTagTableIsRefused(t *testing.T) {
 
 func FuzzRead(f *testing.F) {
 	separator := []byte("||")
-	f.Add(bytes.Join(append(head(f), database(0, 0), tags(5, 1, 2), database(1, 0)), separator))
+	f.Add(bytes.Join(append(head(f), database(0, 0), tags(5, 1, 2), database(1, 0), queue.Chunk(), draft.Chunk()), separator))
 	f.Fuzz(func(t *testing.T, joined []byte) {
 		s, err := read(bytes.Split(joined, separator))
 		if err != nil {

@@ -3,8 +3,9 @@ package steps
 import (
 	"bytes"
 	"fmt"
-	"slices"
+	"strings"
 	"sync"
+	"unsafe"
 
 	"kvolve/transformers/internal/budget"
 	"kvolve/transformers/internal/fault"
@@ -34,7 +35,12 @@ func (s *jsonStep) usesDrop() bool { return s.program.UsesDrop() }
 
 func (s *jsonStep) reshapes(values.Kind) bool { return false }
 
-var documents = sync.Pool{New: func() any { return new(jsondoc.Document) }}
+type jsonBuffers struct {
+	document jsondoc.Document
+	draft    jsondoc.Draft
+}
+
+var spareBuffers = sync.Pool{New: func() any { return new(jsonBuffers) }}
 
 // maxPooledBytes keeps the buffers of a large document from outliving its key.
 const maxPooledBytes = 64 << 10
@@ -44,23 +50,21 @@ func (s *jsonStep) transform(key string, in values.Value, meter *budget.Meter) (
 }
 
 func (s *jsonStep) transformPart(key string, in values.Value, firstIndex int, meter *budget.Meter) (values.Value, error) {
-	editor := jsonEditor{jsonStep: s, firstIndex: firstIndex, call: jq.Call{Key: key, Meter: meter}, document: documents.Get().(*jsondoc.Document)}
+	editor := jsonEditor{jsonStep: s, firstIndex: firstIndex, call: jq.Call{Key: key, Meter: meter}, jsonBuffers: spareBuffers.Get().(*jsonBuffers)}
 	out, err := editor.value(in)
 	if err == nil && in.Size()+editor.written < maxPooledBytes {
-		documents.Put(editor.document)
+		spareBuffers.Put(editor.jsonBuffers)
 	}
 	return out, err
 }
 
 type jsonEditor struct {
 	*jsonStep
-	call     jq.Call
-	document *jsondoc.Document
-	written  int64
+	*jsonBuffers
+	call    jq.Call
+	written int64
 	// firstIndex is where the value begins, if it is a part of a list.
 	firstIndex int
-	spans      []jsondoc.Span
-	spliced    []byte
 }
 
 func (e *jsonEditor) value(in values.Value) (values.Value, error) {
@@ -74,11 +78,23 @@ func (e *jsonEditor) value(in values.Value) (values.Value, error) {
 	case values.ZSet:
 		return e.zset(in)
 	}
-	text, err := e.edit(string(in.(values.String)))
-	if text == nil {
+	return e.string(in.(values.String))
+}
+
+// string copies neither a large document nor its result: no buffer of theirs is used again.
+func (e *jsonEditor) string(in values.String) (values.Value, error) {
+	text, isLarge := unsafe.String(unsafe.SliceData(in), len(in)), len(in) >= maxPooledBytes
+	if !isLarge {
+		text = strings.Clone(text)
+	}
+	edited, err := e.edit(text)
+	if edited == nil {
 		return nil, err
 	}
-	return values.String(bytes.Clone(text)), nil
+	if !isLarge {
+		edited = bytes.Clone(edited)
+	}
+	return values.String(edited), nil
 }
 
 // edit returns a document's new text, valid until the next call, or nil if it is dropped.
@@ -100,8 +116,11 @@ func (e *jsonEditor) rewrite(text string) ([]byte, error) {
 	if e.conversion != nil {
 		return e.convert(text)
 	}
-	if edited, err := e.editInFocus(text), e.call.Meter.Err(); edited != nil || err != nil {
-		return edited, err
+	if e.editDraft(text) {
+		return e.draft.Text()
+	}
+	if err := e.call.Meter.Err(); err != nil {
+		return nil, err
 	}
 	return e.run(e.program, text)
 }
@@ -130,28 +149,33 @@ func (e *jsonEditor) run(program *jq.Program, text string) ([]byte, error) {
 	return e.document.Write(result)
 }
 
-// editInFocus is a short cut for the usual program, which edits one part of a
-// document: only that part is decoded. Whatever is out of the ordinary gives
-// nil, and is left to the whole program.
-func (e *jsonEditor) editInFocus(text string) []byte {
+// editDraft is a short cut for the usual programs, which decodes only what they look at.
+// It leaves whatever is out of the ordinary to gojq and the whole document.
+func (e *jsonEditor) editDraft(text string) (done bool) {
 	focus := e.program.Focus()
-	if focus == nil {
-		return nil
+	if focus == nil && !e.program.IsDirect() {
+		return false
 	}
-	var found bool
-	if e.spans, found = e.document.Locate(e.spans[:0], text, focus.Path, e.call.Meter); !found {
-		return nil
+	root, valid := e.draft.Read(text, e.call.Meter)
+	if !valid {
+		return false
 	}
-	out, end := slices.Grow(e.spliced[:0], len(text)+len(text)/4), 0
-	for _, span := range e.spans {
-		edited, err := e.run(focus.Edit, text[span.Start:span.End])
-		if err != nil || e.call.Meter.Fit(int64(len(out)+len(edited))) != nil {
-			return nil
-		}
-		out, end = append(append(out, text[end:span.Start]...), edited...), span.End
+	if focus != nil && e.draft.Locate(root, focus.Path, func(part jsondoc.Span) bool { return e.editPart(focus.Edit, text, part) }) {
+		return true
 	}
-	e.spliced = append(out, text[end:]...)
-	return e.spliced
+	e.draft.Undo()
+	return e.call.Meter.Err() == nil && e.program.Rewrite(&e.draft, root, e.call)
+}
+
+func (e *jsonEditor) editPart(program *jq.Program, text string, part jsondoc.Span) (done bool) {
+	if program.Rewrite(&e.draft, part, e.call) {
+		return true
+	}
+	edited, err := e.run(program, text[part.Start:part.End])
+	if err == nil {
+		e.draft.Replace(part, edited)
+	}
+	return err == nil
 }
 
 func (e *jsonEditor) hash(in values.Hash) (values.Hash, error) {

@@ -29,13 +29,13 @@ func randomJSON(random *rand.Rand, depth int) string {
 	return "[" + strings.Join(children, ",") + space() + "]"
 }
 
-// Piping a program into "." keeps it from taking the short cut.
+// A definition keeps a program from taking any short cut.
 func TestAFocusedProgramGivesWhatTheWholeOneDoes(t *testing.T) {
 	random, edited := rand.New(rand.NewPCG(5, 6)), 0
 	for _, path := range []string{".a", ".[]", ".a[]", ".[].b", ".a.b", ".[][]", ".a?", ".[0]"} {
-		for _, edit := range []string{".", "[., $key]", ". + 1", "empty", "(1, 2)", "(.c = .a | del(.a))", "{z: .}", "drop", "null", "length"} {
+		for _, edit := range []string{".", "[., $key]", ". + 1", "empty", "(1, 2)", "(.c = .a | del(.a))", "{z: .}", "drop", "null", "length", "keys", "implode"} {
 			program := path + " |= " + edit
-			focused, whole := compile(t, specfile.Step{JSON: program}), compile(t, specfile.Step{JSON: "(" + program + ") | ."})
+			focused, whole := compile(t, specfile.Step{JSON: program}), compile(t, specfile.Step{JSON: "def unused: .; " + program})
 			for range 150 {
 				document := values.String(randomJSON(random, 3))
 				a, b := newJob(focused, document), newJob(whole, document)

@@ -10,13 +10,14 @@ import (
 // builtin is a jq function written in Go. It returns a value or an error.
 type builtin = func(input any, args []any) any
 
-// replaceBuiltins passes each call of a builtin in code through replace.
+// replaceBuiltins passes each call of a builtin in code through replace, and returns the replacements.
 //
 // gojq has no hook for this. A definition of the same name would miss the operators, the
 // assignments and the calls within jq's own library, so this edits the compiled
 // instructions, whose operand for such a call is [3]any{function, arity, name}.
 // TestGojqVersionIsReviewed holds up an upgrade of gojq, which could change that.
-func replaceBuiltins(code *gojq.Code, replace func(name string, original builtin) (builtin, error)) error {
+func replaceBuiltins(code *gojq.Code, replace func(name string, original builtin) (builtin, error)) (map[signature]builtin, error) {
+	replacements := map[signature]builtin{}
 	instructions := reflect.ValueOf(code).Elem().FieldByName("codes")
 	for i := range instructions.Len() {
 		operand := (*any)(instructions.Index(i).Elem().FieldByName("v").Addr().UnsafePointer())
@@ -26,11 +27,12 @@ func replaceBuiltins(code *gojq.Code, replace func(name string, original builtin
 		}
 		replacement, err := replace(call[2].(string), call[0].(builtin))
 		if err != nil {
-			return err
+			return nil, err
 		}
 		*operand = [3]any{replacement, call[1], call[2]}
+		replacements[signature{call[2].(string), call[1].(int)}] = replacement
 	}
-	return nil
+	return replacements, nil
 }
 
 // contain returns the form of a builtin that is safe to run in the server.

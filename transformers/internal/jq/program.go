@@ -36,6 +36,7 @@ type Program struct {
 	prelude  []*gojq.FuncDef
 	usesDrop bool
 	focus    *Focus
+	direct   *direct
 	// twin takes a call of Run that comes during another.
 	twin func() *Program
 
@@ -116,7 +117,11 @@ func (p *Program) compile(query *gojq.Query) (err error) {
 	if readsEnvironment {
 		return &CompileError{Msg: "the environment is not available", Hint: hintPure}
 	}
-	return replaceBuiltins(p.code, p.contain)
+	builtins, err := replaceBuiltins(p.code, p.contain)
+	if err == nil {
+		p.direct = p.compileDirect(query, builtins)
+	}
+	return err
 }
 
 func syntaxError(source string, err error) error {
@@ -159,13 +164,9 @@ func (p *Program) UsesDrop() bool { return p.usesDrop }
 
 // Run returns the program's one result for input, or reports that it called drop.
 func (p *Program) Run(input any, call Call) (result any, dropped bool, err error) {
-	for !p.mu.TryLock() {
-		p = p.twin()
-	}
-	defer p.mu.Unlock()
-	p.call, p.dropped = call, false
+	p = p.lock(call)
+	defer p.unlock()
 	result, err = p.onlyResult(input)
-	p.call = Call{}
 	if call.Meter.Err() != nil {
 		return nil, false, call.Meter.Err()
 	}
@@ -173,6 +174,20 @@ func (p *Program) Run(input any, call Call) (result any, dropped bool, err error
 		err = errMisplacedDrop
 	}
 	return result, dropped, err
+}
+
+// lock returns the program, or a twin that is free, ready for a call.
+func (p *Program) lock(call Call) *Program {
+	for !p.mu.TryLock() {
+		p = p.twin()
+	}
+	p.call, p.dropped = call, false
+	return p
+}
+
+func (p *Program) unlock() {
+	p.call = Call{}
+	p.mu.Unlock()
 }
 
 func (p *Program) onlyResult(input any) (result any, err error) {

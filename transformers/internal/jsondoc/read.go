@@ -4,13 +4,14 @@
 // jq's objects are Go maps, which forget order. So the reader also records where each
 // value stood, and the writer walks that record beside the result. jq never changes a
 // value in place, so what still has its old address is untouched, and its text is copied.
+//
+// That is a Document. A Draft gives the same bytes for the usual edits, without building jq's values.
 package jsondoc
 
 import (
 	"encoding/json"
 	"iter"
 	"math"
-	"strings"
 
 	"kvolve/transformers/internal/budget"
 	"kvolve/transformers/internal/fault"
@@ -39,24 +40,18 @@ type node struct {
 
 // Document is one JSON text. It can be used again, which saves its buffers.
 type Document struct {
-	text     string
-	pos      int
+	scanner
 	nodes    []node
-	escapes  bool // some string is not a plain slice of the text
 	rawBytes bool // the text is known not to be UTF-8
-	// A text that has one of these may be given more: its readers cope with them.
-	nonFinite, loneSurrogates bool
-	origins                   map[identity]int32
-	out                       []byte
-	meter                     *budget.Meter
-	// placesOnly means that the nodes get no values.
-	placesOnly bool
+	origins  map[identity]int32
+	out      []byte
+	meter    *budget.Meter
 }
 
 // Read parses text. Numbers become json.Number, and bytes that are not UTF-8 are kept.
 // It also takes NaN, Infinity and -Infinity, which Python writes, as floats.
 func (d *Document) Read(text string, meter *budget.Meter) (any, error) {
-	if err := d.parse(text, meter, false); err != nil {
+	if err := d.parse(text, meter); err != nil {
 		return nil, err
 	}
 	return d.nodes[0].value, nil
@@ -80,13 +75,12 @@ func (d *Document) Names(object map[string]any) iter.Seq[string] {
 	}
 }
 
-func (d *Document) parse(text string, meter *budget.Meter, placesOnly bool) error {
+func (d *Document) parse(text string, meter *budget.Meter) error {
 	clear(d.nodes)
-	*d = Document{text: text, nodes: d.nodes[:0], out: d.out, meter: meter, placesOnly: placesOnly}
+	*d = Document{scanner: newScanner(text), nodes: d.nodes[:0], out: d.out, meter: meter}
 	if len(text) > math.MaxInt32 {
 		return fault.New("a JSON document is over 2 GiB")
 	}
-	d.pos = len(text) - len(strings.TrimPrefix(text, "\ufeff"))
 	if _, err := d.readValue(none, 0); err != nil {
 		return err
 	}
@@ -94,36 +88,6 @@ func (d *Document) parse(text string, meter *budget.Meter, placesOnly bool) erro
 		return d.syntaxError()
 	}
 	return nil
-}
-
-func (d *Document) syntaxError() error {
-	if d.pos >= len(d.text) {
-		return fault.New("not valid JSON: it ends too early")
-	}
-	return fault.New("not valid JSON at byte %d", d.pos+1)
-}
-
-// skipSpace moves to the next token and returns its first byte, or 0 at the end.
-func (d *Document) skipSpace() byte {
-	for ; d.pos < len(d.text); d.pos++ {
-		if c := d.text[d.pos]; c != ' ' && c != '\n' && c != '\t' && c != '\r' {
-			return c
-		}
-	}
-	return 0
-}
-
-func (d *Document) accept(c byte) bool {
-	if d.pos < len(d.text) && d.text[d.pos] == c {
-		d.pos++
-		return true
-	}
-	return false
-}
-
-func (d *Document) acceptToken(c byte) bool {
-	d.skipSpace()
-	return d.accept(c)
 }
 
 func (d *Document) readValue(parent int32, depth int) (int32, error) {
@@ -148,11 +112,7 @@ func (d *Document) readContent(first byte, self int32, depth int) (any, error) {
 	case '[':
 		return d.readArray(self, depth)
 	case '"':
-		text, err := d.readString()
-		if d.placesOnly {
-			return nil, err
-		}
-		return text, err
+		return d.readString()
 	case 't':
 		return true, d.readWord("true")
 	case 'f':
@@ -160,15 +120,11 @@ func (d *Document) readContent(first byte, self int32, depth int) (any, error) {
 	case 'n':
 		return nil, d.readWord("null")
 	}
-	return d.readNumber()
-}
-
-func (d *Document) readWord(word string) error {
-	if !strings.HasPrefix(d.text[d.pos:], word) {
-		return d.syntaxError()
+	text, nonFinite, err := d.readNumber()
+	if text == "" {
+		return nonFinite, err
 	}
-	d.pos += len(word)
-	return nil
+	return json.Number(text), nil
 }
 
 // readChildren reads up to the closing bracket, and returns how many children there were.
@@ -219,7 +175,7 @@ func (d *Document) readMember(parent int32, depth int) (int32, error) {
 
 func (d *Document) readArray(self int32, depth int) (any, error) {
 	count, err := d.readChildren(self, depth, ']')
-	if err != nil || d.placesOnly {
+	if err != nil {
 		return nil, err
 	}
 	array := make([]any, 0, count)
@@ -231,7 +187,7 @@ func (d *Document) readArray(self int32, depth int) (any, error) {
 
 func (d *Document) readObject(self int32, depth int) (any, error) {
 	count, err := d.readChildren(self, depth, '}')
-	if err != nil || d.placesOnly {
+	if err != nil {
 		return nil, err
 	}
 	object := make(map[string]any, count)
@@ -259,45 +215,4 @@ func (d *Document) firstChild(parent int32) int32 {
 		return parent + 1
 	}
 	return none
-}
-
-func (d *Document) readNumber() (any, error) {
-	start := d.pos
-	d.accept('-')
-	valid := d.accept('0') || d.acceptDigits()
-	if valid && d.accept('.') {
-		valid = d.acceptDigits()
-	}
-	if valid && (d.accept('e') || d.accept('E')) {
-		_ = d.accept('+') || d.accept('-')
-		valid = d.acceptDigits()
-	}
-	if !valid {
-		return d.readNonFinite(start)
-	}
-	if d.pos-start > MaxNumberLength {
-		return nil, ErrNumberTooLong
-	}
-	if d.placesOnly {
-		return nil, nil
-	}
-	return json.Number(d.text[start:d.pos]), nil
-}
-
-func (d *Document) readNonFinite(start int) (any, error) {
-	for _, f := range []float64{math.NaN(), math.Inf(1), math.Inf(-1)} {
-		if word := nonFiniteWord(f); strings.HasPrefix(d.text[start:], word) {
-			d.pos, d.nonFinite = start+len(word), true
-			return f, nil
-		}
-	}
-	return nil, d.syntaxError()
-}
-
-func (d *Document) acceptDigits() bool {
-	start := d.pos
-	for d.pos < len(d.text) && d.text[d.pos]-'0' <= 9 {
-		d.pos++
-	}
-	return d.pos > start
 }

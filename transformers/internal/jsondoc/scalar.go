@@ -27,21 +27,21 @@ var (
 	ErrNotFinite = fault.New("the result holds NaN or an infinity, which has no JSON text")
 )
 
-func (d *Document) readString() (string, error) {
-	d.pos++
-	plain := d.readPlain()
-	if d.accept('"') {
+func (s *scanner) readString() (string, error) {
+	s.pos++
+	plain := s.readPlain()
+	if s.accept('"') {
 		return plain, nil
 	}
-	d.escapes = true
+	s.escapes = true
 	var decoded strings.Builder
-	for decoded.WriteString(plain); !d.accept('"'); decoded.WriteString(d.readPlain()) {
-		r, ok := d.readEscape()
+	for decoded.WriteString(plain); !s.accept('"'); decoded.WriteString(s.readPlain()) {
+		r, ok := s.readEscape()
 		if !ok {
-			return "", d.syntaxError()
+			return "", s.syntaxError()
 		}
 		if utf16.IsSurrogate(r) {
-			d.loneSurrogates = true
+			s.loneSurrogates = true
 			decoded.Write([]byte{surrogateLead, 0x80 | byte(r>>6)&0x3f, 0x80 | byte(r)&0x3f})
 		} else {
 			decoded.WriteRune(r)
@@ -50,10 +50,22 @@ func (d *Document) readString() (string, error) {
 	return decoded.String(), nil
 }
 
-func (d *Document) readPlain() string {
-	rest := d.text[d.pos:]
+// skipString is readString without the result.
+func (s *scanner) skipString() bool {
+	s.pos++
+	for s.readPlain(); !s.accept('"'); s.readPlain() {
+		s.escapes = true
+		if _, ok := s.readEscape(); !ok {
+			return false
+		}
+	}
+	return true
+}
+
+func (s *scanner) readPlain() string {
+	rest := s.text[s.pos:]
 	length := plainLength(rest)
-	d.pos += length
+	s.pos += length
 	return rest[:length]
 }
 
@@ -67,13 +79,13 @@ func plainLength(s string) int {
 	return len(s)
 }
 
-func (d *Document) readEscape() (rune, bool) {
-	rest := d.text[d.pos:]
+func (s *scanner) readEscape() (rune, bool) {
+	rest := s.text[s.pos:]
 	if first, ok := codeUnit(rest); ok {
-		d.pos += len(`\u0000`)
-		second, _ := codeUnit(d.text[d.pos:])
+		s.pos += len(`\u0000`)
+		second, _ := codeUnit(s.text[s.pos:])
 		if pair := utf16.DecodeRune(first, second); pair != utf8.RuneError {
-			d.pos += len(`\u0000`)
+			s.pos += len(`\u0000`)
 			return pair, true
 		}
 		return first, true
@@ -85,7 +97,7 @@ func (d *Document) readEscape() (rune, bool) {
 	if i < 0 {
 		return 0, false
 	}
-	d.pos += 2
+	s.pos += 2
 	return rune(escapedBytes[i]), true
 }
 

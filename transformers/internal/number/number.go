@@ -52,6 +52,29 @@ func IsShort(v any) bool {
 	return true
 }
 
+// ParseShort returns the value that jq computes with for a JSON number, if IsShort holds for it.
+func ParseShort(text string) (f float64, isInteger, isShort bool) {
+	if text == "" || len(text) > safeDigits {
+		return 0, false, false
+	}
+	digits, scale := 0, 0
+	for _, c := range []byte(strings.TrimPrefix(text, "-")) {
+		switch {
+		case c == '.':
+			scale = 1
+		case c > '9':
+			return 0, false, false
+		default:
+			digits, scale = 10*digits+int(c-'0'), 10*scale
+		}
+	}
+	// Floats hold both, so their quotient is the float nearest to the text.
+	if f = float64(digits) / float64(max(scale, 1)); text[0] == '-' && (digits > 0 || scale > 0) {
+		f = -f
+	}
+	return f, scale == 0, true
+}
+
 // IsWide reports whether v is a large integer, or has more digits than a float holds.
 func IsWide(v any) bool {
 	if IsInteger(v) {

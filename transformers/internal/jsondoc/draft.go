@@ -1,0 +1,119 @@
+package jsondoc
+
+import (
+	"errors"
+	"math"
+
+	"kvolve/transformers/internal/budget"
+)
+
+// MaxAddedDepth is how much deeper an edit of a Draft may nest a value.
+const MaxAddedDepth = budget.MaxDepth / 2
+
+// Draft edits a text without decoding it. In
+//
+//	{"id": 7, "items": [{"price": 1}, {"price": 2}]}
+//
+// the edit `.id += 1` looks at two members, and copies the items as text. An edit of each item
+// is put off until the array is written, so only one item is in memory at a time.
+//
+// A Draft has no failures of its own. At anything unusual it gives up: the values that follow
+// mean nothing, Rewrite returns false, and the caller turns to a Document.
+// It can be used again, which saves its buffers.
+type Draft struct {
+	scanner
+	meter    *budget.Meter
+	deepest  int
+	longEnds map[int32]int32
+
+	// Both are stacks, which release cuts back once an element is written.
+	members   []member
+	sequences []*sequence
+	inModel   []bool
+	gaveUp    bool
+
+	out []byte
+	// copied is how much of the text out stands for, and reached is that for the rewrite in hand.
+	copied, reached int32
+}
+
+// Read checks a text, and returns the place of its value.
+func (d *Draft) Read(text string, meter *budget.Meter) (root Span, valid bool) {
+	*d = Draft{scanner: newScanner(text), meter: meter, members: d.members[:0], sequences: d.sequences[:0], inModel: d.inModel[:0], out: d.out[:0]}
+	d.skipSpace()
+	start := d.pos
+	if len(text) > math.MaxInt32 || !d.check(0) {
+		return root, false
+	}
+	root = Span{int32(start), int32(d.pos)}
+	d.skipSpace()
+	return root, d.pos == len(text)
+}
+
+// Rewrite replaces a value by what edit makes of it, as a Document of that value alone would.
+// Spans must come in the order of the text.
+func (d *Draft) Rewrite(span Span, edit func(Value) Value) (done bool) {
+	if d.nonFinite || d.deepest >= budget.MaxDepth-MaxAddedDepth-1 {
+		return false
+	}
+	written, meter := len(d.out), *d.meter
+	d.gaveUp, d.reached = false, span.Start
+	d.writeText(d.text[d.copied:span.Start])
+	place := d.valueAt(&cursor{parent: none, lead: span.Start, start: span.Start, end: span.End})
+	result := edit(d.Open(place))
+	d.write(&result, span)
+	if d.release(mark{}); !d.Stopped() {
+		d.copied = span.End
+		return true
+	}
+	// Work was put off, so this may not be the failure that jq meets first.
+	if err := d.meter.Err(); err != nil && !errors.Is(err, budget.ErrInterrupted) {
+		*d.meter = meter
+	}
+	d.out = d.out[:written]
+	return false
+}
+
+// Replace is Rewrite with a ready text.
+func (d *Draft) Replace(span Span, text []byte) {
+	d.reached = span.Start
+	if d.writeText(d.text[d.copied:span.Start]); d.makeRoom(len(text)) {
+		d.out, d.copied = append(d.out, text...), span.End
+	}
+}
+
+// Undo forgets every Rewrite and Replace.
+func (d *Draft) Undo() { d.out, d.copied = d.out[:0], 0 }
+
+// Text returns the edited text, which is valid until the next Read.
+func (d *Draft) Text() ([]byte, error) {
+	d.writeText(d.text[d.copied:])
+	if err := d.meter.Err(); err != nil {
+		return nil, err
+	}
+	return d.out, nil
+}
+
+// GiveUp leaves the edit in hand to a Document. It returns a null, for the caller to go on with.
+func (d *Draft) GiveUp() Value {
+	d.gaveUp = true
+	return Value{}
+}
+
+// Stopped reports whether the edit in hand is lost.
+func (d *Draft) Stopped() bool { return d.gaveUp || d.meter.Err() != nil }
+
+type mark struct{ members, sequences int }
+
+func (d *Draft) mark() mark { return mark{len(d.members), len(d.sequences)} }
+
+// release ends the life of the values made since a mark. An array that nothing has read to its
+// end is run now, since jq would have met its failures.
+func (d *Draft) release(to mark) {
+	for i := to.sequences; i < len(d.sequences); i++ {
+		if s := d.sequences[i]; !s.finished {
+			d.Find(Value{kind: Array, boxed: s}, func(Value) bool { return false })
+		}
+	}
+	d.members, d.sequences = d.members[:to.members], d.sequences[:to.sequences]
+}

@@ -11,18 +11,20 @@ import (
 type identity struct {
 	data   unsafe.Pointer
 	length int
+	// isNumber is needed because fromjson makes a number of a string's own bytes.
+	isNumber bool
 }
 
 func identify(v any) (id identity, ok bool) {
 	switch v := v.(type) {
 	case string:
-		id = identity{unsafe.Pointer(unsafe.StringData(v)), len(v)}
+		id = identity{unsafe.Pointer(unsafe.StringData(v)), len(v), false}
 	case json.Number:
-		id = identity{unsafe.Pointer(unsafe.StringData(string(v))), len(v)}
+		id = identity{unsafe.Pointer(unsafe.StringData(string(v))), len(v), true}
 	case []any:
-		id = identity{unsafe.Pointer(unsafe.SliceData(v)), len(v)}
+		id = identity{unsafe.Pointer(unsafe.SliceData(v)), len(v), false}
 	case map[string]any:
-		id = identity{reflect.ValueOf(v).UnsafePointer(), len(v)}
+		id = identity{reflect.ValueOf(v).UnsafePointer(), len(v), false}
 	}
 	return id, id.length > 0
 }

@@ -43,11 +43,42 @@ func (s *jqStep) transform(key string, in values.Value, meter *budget.Meter) (va
 	}
 	meter.Expect(in.Size())
 	call := jq.Call{Key: key, Meter: meter, DistinctEntries: hasNames(in.Kind()) || hasNames(kind)}
+	if hash, isHash := in.(values.Hash); isHash && kind == values.KindHash && s.program.ValueEdit() != nil {
+		if edited, err := editFields(s.program.ValueEdit(), hash, call); edited != nil || err != nil {
+			return edited, err
+		}
+	}
 	result, dropped, err := s.program.Run(toJQ(in), call)
 	if err != nil || dropped {
 		return nil, err
 	}
 	return (&jqResult{meter: meter, before: in}).toValue(result, kind)
+}
+
+// editFields is a short cut for map_values, which spares jq's two maps of the whole hash and
+// the sorting of its names. It gives nil for what it leaves to the whole program.
+func editFields(edit *jq.Program, in values.Hash, call jq.Call) (values.Hash, error) {
+	if err := call.Meter.Reserve(values.ElementWeight * int64(len(in))); err != nil {
+		return nil, err
+	}
+	out, stored, draft := make(values.Hash, 0, len(in)), jqResult{meter: call.Meter}, new(jsondoc.Draft)
+	for _, field := range in {
+		result, absent, done := edit.Compute(draft, field.Value, call)
+		if err := call.Meter.Tick(); !done || err != nil {
+			return nil, err
+		}
+		if absent {
+			continue
+		}
+		text, err := stored.text(result)
+		if call.Meter.Err() != nil {
+			return nil, inField(field.Name, err)
+		} else if err != nil {
+			return nil, nil
+		}
+		out = append(out, values.Field{Name: field.Name, Value: text})
+	}
+	return out, nil
 }
 
 func hasNames(kind values.Kind) bool { return kind == values.KindHash || kind == values.KindZSet }

@@ -53,3 +53,28 @@ func TestAFocusedProgramGivesWhatTheWholeOneDoes(t *testing.T) {
 		t.Errorf("only %d documents were edited", edited)
 	}
 }
+
+func TestMapValuesFieldByFieldGivesWhatTheWholeProgramDoes(t *testing.T) {
+	random := rand.New(rand.NewPCG(9, 10))
+	for _, edit := range []string{`. + "x"`, `tonumber * 1.5`, `select(. != "1")`, `empty`, `null`, `[.]`, `drop`, `fromjson`, `length > 1`, `{a: .}.a + $key`} {
+		program := "map_values(" + edit + ")"
+		byField, whole := compile(t, specfile.Step{JQ: program}), compile(t, specfile.Step{JQ: "def unused: .; " + program})
+		for range 100 {
+			var hash values.Hash
+			for _, name := range random.Perm(1 + random.IntN(3)) {
+				hash = append(hash, values.Field{Name: fmt.Sprint(name), Value: randomJSON(random, 0)})
+			}
+			a, b := newJob(byField, hash), newJob(whole, hash)
+			Run([]*Job{a, b}, Limits{}, time.Time{})
+			if got, want := fmt.Sprint(a.Value, a.Dropped, a.Err), fmt.Sprint(b.Value, b.Dropped, b.Err); got != want {
+				t.Fatalf("%s on %s gives\n%s, want\n%s", program, hash, got, want)
+			}
+		}
+	}
+}
+
+func TestANumberReadFromAStringIsNotWrittenAsThatString(t *testing.T) {
+	for _, program := range []string{`.a |= fromjson`, `.a = (.a | fromjson)`, `def unused: .; .a |= fromjson`} {
+		wantValue(t, runSteps(t, Limits{}, values.String(`{"a":"12"}`), specfile.Step{JSON: program}), values.String(`{"a":12}`))
+	}
+}

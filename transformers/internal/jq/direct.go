@@ -55,11 +55,22 @@ func (p *Program) Rewrite(draft *jsondoc.Draft, span jsondoc.Span, call Call) (d
 	if !p.IsDirect() {
 		return false
 	}
+	p.onDraft(draft, call, func(main expression) { done = draft.Rewrite(span, main) })
+	return done
+}
+
+// Compute is Run from a scalar to a scalar or to none, for a direct program. It may give up.
+func (p *Program) Compute(draft *jsondoc.Draft, scalar any, call Call) (result any, absent, done bool) {
+	p.onDraft(draft, call, func(main expression) { result, absent, done = draft.Compute(scalar, call.Meter, main) })
+	return result, absent, done
+}
+
+func (p *Program) onDraft(draft *jsondoc.Draft, call Call, work func(main expression)) {
 	p = p.lock(call)
 	defer p.unlock()
 	p.direct.draft = draft
-	defer func() { p.direct.draft = nil }()
-	return draft.Rewrite(span, p.direct.main)
+	work(p.direct.main)
+	p.direct.draft = nil
 }
 
 func (d *direct) refuse() expression {

@@ -26,6 +26,21 @@ func (p *Program) findFocus(query *gojq.Query) *Focus {
 	return &Focus{path, edit}
 }
 
+// ValueEdit returns f for a program of the form `map_values(f)`, if f is direct. Otherwise it returns nil.
+func (p *Program) ValueEdit() *Program { return p.valueEdit }
+
+func (p *Program) findValueEdit(query *gojq.Query) *Program {
+	call := bareTerm(query).Func
+	if call == nil || call.Name != "map_values" || !p.IsDirect() {
+		return nil
+	}
+	edit := &Program{messages: p.messages, prelude: p.prelude}
+	if edit.compile(call.Args[0]) != nil || !edit.IsDirect() {
+		return nil
+	}
+	return edit
+}
+
 // fixedPath returns nil unless a term is made only of .name and [].
 func fixedPath(term *gojq.Term) (path []jsondoc.PathStep) {
 	if term == nil || term.Type != gojq.TermTypeIndex && term.Type != gojq.TermTypeIdentity {

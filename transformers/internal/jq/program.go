@@ -31,12 +31,13 @@ const (
 
 // Program is a compiled jq program.
 type Program struct {
-	code     *gojq.Code
-	messages map[string]bool // string literals, which an error may show to anyone
-	prelude  []*gojq.FuncDef
-	usesDrop bool
-	focus    *Focus
-	direct   *direct
+	code      *gojq.Code
+	messages  map[string]bool // string literals, which an error may show to anyone
+	prelude   []*gojq.FuncDef
+	usesDrop  bool
+	focus     *Focus
+	valueEdit *Program
+	direct    *direct
 	// twin takes a call of Run that comes during another.
 	twin func() *Program
 
@@ -89,7 +90,7 @@ func Compile(source string) (*Program, error) {
 	if err := program.compile(query); err != nil {
 		return nil, err
 	}
-	program.focus = program.findFocus(query)
+	program.focus, program.valueEdit = program.findFocus(query), program.findValueEdit(query)
 	return program, nil
 }
 

@@ -56,21 +56,45 @@ func (d *Draft) Rewrite(span Span, edit func(Value) Value) (done bool) {
 	if d.nonFinite || d.deepest >= budget.MaxDepth-MaxAddedDepth-1 {
 		return false
 	}
-	written, meter := len(d.out), *d.meter
-	d.gaveUp, d.reached = false, span.Start
-	d.writeText(d.text[d.copied:span.Start])
-	place := d.valueAt(&cursor{parent: none, lead: span.Start, start: span.Start, end: span.End})
-	result := edit(d.Open(place))
-	d.write(&result, span)
-	if d.release(mark{}); !d.Stopped() {
+	written := len(d.out)
+	done = d.attempt(func() {
+		d.reached = span.Start
+		d.writeText(d.text[d.copied:span.Start])
+		result := edit(d.Open(d.valueAt(&cursor{parent: none, lead: span.Start, start: span.Start, end: span.End})))
+		d.write(&result, span)
+	})
+	if done {
 		d.copied = span.End
+	} else {
+		d.out = d.out[:written]
+	}
+	return done
+}
+
+// Compute runs an edit from one of jq's scalars to another, or to none, on a Draft that has no text.
+func (d *Draft) Compute(scalar any, meter *budget.Meter, edit func(Value) Value) (result any, absent, done bool) {
+	in, isScalar := NewScalar(scalar)
+	d.meter = meter
+	done = isScalar && d.attempt(func() {
+		out := edit(in)
+		if absent = out.kind == Absent; !absent {
+			result = d.Scalar(&out)
+		}
+	})
+	return result, absent, done
+}
+
+func (d *Draft) attempt(work func()) (done bool) {
+	meter := *d.meter
+	d.gaveUp = false
+	work()
+	if d.release(mark{}); !d.Stopped() {
 		return true
 	}
 	// Work was put off, so this may not be the failure that jq meets first.
 	if err := d.meter.Err(); err != nil && !errors.Is(err, budget.ErrInterrupted) {
 		*d.meter = meter
 	}
-	d.out = d.out[:written]
 	return false
 }
 

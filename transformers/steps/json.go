@@ -3,7 +3,6 @@ package steps
 import (
 	"bytes"
 	"fmt"
-	"strings"
 	"sync"
 	"unsafe"
 
@@ -52,7 +51,7 @@ func (s *jsonStep) transform(key string, in values.Value, meter *budget.Meter) (
 func (s *jsonStep) transformPart(key string, in values.Value, firstIndex int, meter *budget.Meter) (values.Value, error) {
 	editor := jsonEditor{jsonStep: s, firstIndex: firstIndex, call: jq.Call{Key: key, Meter: meter}, jsonBuffers: spareBuffers.Get().(*jsonBuffers)}
 	out, err := editor.value(in)
-	if err == nil && in.Size()+editor.written < maxPooledBytes {
+	if err == nil && editor.keepsBuffers(in) {
 		spareBuffers.Put(editor.jsonBuffers)
 	}
 	return out, err
@@ -81,21 +80,19 @@ func (e *jsonEditor) value(in values.Value) (values.Value, error) {
 	return e.string(in.(values.String))
 }
 
-// string copies neither a large document nor its result: no buffer of theirs is used again.
+// string copies a result only if its buffer will be used again. Nobody changes a value's bytes.
 func (e *jsonEditor) string(in values.String) (values.Value, error) {
-	text, isLarge := unsafe.String(unsafe.SliceData(in), len(in)), len(in) >= maxPooledBytes
-	if !isLarge {
-		text = strings.Clone(text)
-	}
-	edited, err := e.edit(text)
+	edited, err := e.edit(unsafe.String(unsafe.SliceData(in), len(in)))
 	if edited == nil {
 		return nil, err
 	}
-	if !isLarge {
+	if e.keepsBuffers(in) {
 		edited = bytes.Clone(edited)
 	}
 	return values.String(edited), nil
 }
+
+func (e *jsonEditor) keepsBuffers(in values.Value) bool { return in.Size()+e.written < maxPooledBytes }
 
 // edit returns a document's new text, valid until the next call, or nil if it is dropped.
 func (e *jsonEditor) edit(text string) ([]byte, error) {

@@ -3,10 +3,13 @@ package steps
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"kvolve/transformers/internal/testkit"
 	"kvolve/transformers/specfile"
 	"kvolve/transformers/values"
 )
@@ -76,5 +79,37 @@ func TestMapValuesFieldByFieldGivesWhatTheWholeProgramDoes(t *testing.T) {
 func TestANumberReadFromAStringIsNotWrittenAsThatString(t *testing.T) {
 	for _, program := range []string{`.a |= fromjson`, `.a = (.a | fromjson)`, `def unused: .; .a |= fromjson`} {
 		wantValue(t, runSteps(t, Limits{}, values.String(`{"a":"12"}`), specfile.Step{JSON: program}), values.String(`{"a":12}`))
+	}
+}
+
+var streamedPrograms = []string{`.order.orderItems[] |= (.v = .price * 2)`, `.order.orderItems |= map(.v = .price * 2) | .version = 2`}
+
+func TestALargeDocumentTakesLittleMoreMemoryThanItsResult(t *testing.T) {
+	order := largeOrder(1 << 20)
+	for _, program := range streamedPrograms {
+		job := newJob(compile(t, specfile.Step{JSON: program}), order)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		Run([]*Job{job}, Limits{}, time.Time{})
+		runtime.ReadMemStats(&after)
+		if allocated := int64(after.TotalAlloc - before.TotalAlloc); job.Err != nil || allocated > job.Value.Size()*3/2 {
+			t.Errorf("%s allocated %d bytes for a result of %d (%v)", program, allocated, job.Value.Size(), job.Err)
+		}
+	}
+}
+
+func TestTheShortCutsKeepToTheLimits(t *testing.T) {
+	order, cancelled := largeOrder(100_000), new(atomic.Bool)
+	cancelled.Store(true)
+	for _, program := range streamedPrograms {
+		step := specfile.Step{JSON: program}
+		if job := runSteps(t, Limits{Cancelled: cancelled}, order, step); !job.Interrupted {
+			t.Errorf("%s was not interrupted (%v)", program, job.Err)
+		}
+		testkit.WantError(t, runSteps(t, Limits{MaxValueBytes: order.Size() + 100}, order, step).Err, tooLarge)
+	}
+	for _, doubling := range []string{`[., .]`, `{a: ., b: .}`, `"\(.)\(.)"`} {
+		step := specfile.Step{JSON: strings.Repeat(doubling+" | ", 60) + "."}
+		testkit.WantError(t, runSteps(t, Limits{MaxValueBytes: 1 << 16}, values.String("1"), step).Err, tooLarge)
 	}
 }

@@ -140,8 +140,7 @@ func (d *direct) choice(condition, then, otherwise expression) expression {
 }
 
 func (d *direct) holds(condition expression, in jsondoc.Value) bool {
-	verdict := d.one(condition, in)
-	return verdict.IsTrue()
+	return d.one(condition, in).IsTrue()
 }
 
 func (d *direct) suffixed(term *gojq.Term) expression {
@@ -158,8 +157,7 @@ func (d *direct) term(term *gojq.Term) expression {
 	case gojq.TermTypeIdentity:
 		return identity
 	case gojq.TermTypeNull, gojq.TermTypeTrue, gojq.TermTypeFalse, gojq.TermTypeNumber:
-		literal, _ := jsondoc.NewScalar(literalValue(term))
-		return constant(literal)
+		return d.literal(literalValue(term))
 	case gojq.TermTypeString:
 		return d.text(term.Str)
 	case gojq.TermTypeUnary:
@@ -181,6 +179,10 @@ func (d *direct) term(term *gojq.Term) expression {
 	}
 }
 
+func (d *direct) literal(scalar any) expression {
+	return func(jsondoc.Value) jsondoc.Value { return d.draft.NewScalar(scalar) }
+}
+
 // literalValue asks gojq, so that a number has the type that gojq gives it.
 func literalValue(term *gojq.Term) any {
 	v, _ := (&gojq.Query{Term: &gojq.Term{Type: term.Type, Number: term.Number, Unary: term.Unary}}).Run(nil).Next()
@@ -189,8 +191,7 @@ func literalValue(term *gojq.Term) any {
 
 func (d *direct) signed(unary *gojq.Unary) expression {
 	if unary.Term.Type == gojq.TermTypeNumber && len(unary.Term.SuffixList) == 0 {
-		literal, _ := jsondoc.NewScalar(literalValue(&gojq.Term{Type: gojq.TermTypeUnary, Unary: unary}))
-		return constant(literal)
+		return d.literal(literalValue(&gojq.Term{Type: gojq.TermTypeUnary, Unary: unary}))
 	}
 	if unary.Op != gojq.OpSub {
 		return d.refuse()
@@ -201,8 +202,7 @@ func (d *direct) signed(unary *gojq.Unary) expression {
 // text treats "a\(f)" as gojq does, which is as "a" + (f | tostring).
 func (d *direct) text(text *gojq.String) expression {
 	if text.Queries == nil {
-		literal, _ := jsondoc.NewScalar(text.Str)
-		return constant(literal)
+		return d.literal(text.Str)
 	}
 	var sum *gojq.Query
 	for _, part := range text.Queries {

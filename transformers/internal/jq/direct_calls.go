@@ -14,10 +14,7 @@ import (
 func (d *direct) function(f *gojq.Func) expression {
 	switch (signature{f.Name, len(f.Args)}) {
 	case signature{"$key", 0}:
-		return func(jsondoc.Value) jsondoc.Value {
-			key, _ := jsondoc.NewScalar(d.program.call.Key)
-			return key
-		}
+		return func(jsondoc.Value) jsondoc.Value { return d.draft.NewScalar(d.program.call.Key) }
 	case signature{"empty", 0}:
 		return constant(jsondoc.NoValue())
 	case signature{"not", 0}:
@@ -36,7 +33,7 @@ func (d *direct) function(f *gojq.Func) expression {
 		return d.length()
 	case signature{"type", 0}:
 		typeOf := d.builtin("type", 0)
-		return func(in jsondoc.Value) jsondoc.Value { return d.result(typeOf(d.standIn(&in), nil)) }
+		return func(in jsondoc.Value) jsondoc.Value { return d.draft.NewScalar(typeOf(d.standIn(in), nil)) }
 	}
 	if strings.HasPrefix(f.Name, "_") {
 		return d.refuse()
@@ -59,8 +56,7 @@ func (d *direct) mapArray(edit expression) expression {
 
 func (d *direct) has(argument expression) expression {
 	return func(in jsondoc.Value) jsondoc.Value {
-		key := d.one(argument, in)
-		name, isName := d.draft.Scalar(&key).(string)
+		name, isName := d.draft.Scalar(d.one(argument, in)).(string)
 		if !isName || in.Kind() != jsondoc.Object {
 			return d.draft.GiveUp()
 		}
@@ -69,14 +65,14 @@ func (d *direct) has(argument expression) expression {
 	}
 }
 
-func isContainer(v *jsondoc.Value) bool {
+func isContainer(v jsondoc.Value) bool {
 	return v.Kind() == jsondoc.Array || v.Kind() == jsondoc.Object
 }
 
 func (d *direct) length() expression {
 	ofScalar := d.scalarFunction("length", nil)
 	return func(in jsondoc.Value) jsondoc.Value {
-		if isContainer(&in) {
+		if isContainer(in) {
 			return jsondoc.NewInteger(d.draft.Len(in))
 		}
 		return ofScalar(in)
@@ -103,7 +99,7 @@ func (d *direct) builtin(name string, arity int) builtin {
 }
 
 // standIn is for the builtins that look only at the type of a container.
-func (d *direct) standIn(v *jsondoc.Value) any {
+func (d *direct) standIn(v jsondoc.Value) any {
 	switch v.Kind() {
 	case jsondoc.Array:
 		return []any(nil)
@@ -114,20 +110,11 @@ func (d *direct) standIn(v *jsondoc.Value) any {
 	}
 }
 
-// result gives up on an error too.
-func (d *direct) result(v any) jsondoc.Value {
-	scalar, isScalar := jsondoc.NewScalar(v)
-	if !isScalar {
-		return d.draft.GiveUp()
-	}
-	return scalar
-}
-
 // callOnScalars takes the input and then the arguments. One that comes back keeps its place in the text.
 func (d *direct) callOnScalars(call builtin, operands ...jsondoc.Value) jsondoc.Value {
 	scalars := make([]any, len(operands))
 	for i := range operands {
-		scalars[i] = d.draft.Scalar(&operands[i])
+		scalars[i] = d.draft.Scalar(operands[i])
 	}
 	result := call(scalars[0], scalars[1:])
 	for i, scalar := range scalars {
@@ -135,7 +122,7 @@ func (d *direct) callOnScalars(call builtin, operands ...jsondoc.Value) jsondoc.
 			return operands[i]
 		}
 	}
-	return d.result(result)
+	return d.draft.NewScalar(result)
 }
 
 func (d *direct) scalarFunction(name string, arguments []expression) expression {
@@ -188,10 +175,10 @@ func (d *direct) scalarOperator(name string) operator {
 
 func (d *direct) comparison(compare builtin) operator {
 	return func(left, right jsondoc.Value) jsondoc.Value {
-		if isContainer(&left) && left.Kind() == right.Kind() {
+		if isContainer(left) && left.Kind() == right.Kind() {
 			return d.draft.GiveUp()
 		}
-		return d.result(compare(nil, []any{d.standIn(&left), d.standIn(&right)}))
+		return d.draft.NewScalar(compare(nil, []any{d.standIn(left), d.standIn(right)}))
 	}
 }
 
@@ -203,9 +190,9 @@ func (d *direct) plus() operator {
 			return d.draft.Merge(left, right)
 		case l == jsondoc.Array && r == l:
 			return d.draft.Concat(left, right)
-		case l == jsondoc.Null && isContainer(&right):
+		case l == jsondoc.Null && isContainer(right):
 			return right
-		case r == jsondoc.Null && isContainer(&left):
+		case r == jsondoc.Null && isContainer(left):
 			return left
 		}
 		return ofScalars(left, right)
@@ -213,7 +200,7 @@ func (d *direct) plus() operator {
 }
 
 // short returns a number for which number.IsShort holds. Floats are exact for those, and need no boxes.
-func (d *direct) short(v *jsondoc.Value) (f float64, isInteger, isShort bool) {
+func (d *direct) short(v jsondoc.Value) (f float64, isInteger, isShort bool) {
 	switch v.Kind() {
 	case jsondoc.Integer, jsondoc.Float:
 		return v.Computed(), v.Kind() == jsondoc.Integer, math.Abs(v.Computed()) < number.Large
@@ -226,8 +213,8 @@ func (d *direct) short(v *jsondoc.Value) (f float64, isInteger, isShort bool) {
 
 func (d *direct) arithmetic(ofShort func(l, r float64) float64, ofOthers operator) operator {
 	return func(left, right jsondoc.Value) jsondoc.Value {
-		l, leftIsInteger, leftIsShort := d.short(&left)
-		r, rightIsInteger, rightIsShort := d.short(&right)
+		l, leftIsInteger, leftIsShort := d.short(left)
+		r, rightIsInteger, rightIsShort := d.short(right)
 		switch f := ofShort(l, r); {
 		case !leftIsShort || !rightIsShort || !(math.Abs(f) < number.Large):
 			return ofOthers(left, right)
@@ -243,7 +230,7 @@ var roundings = map[string]func(float64) float64{"round": math.Round, "floor": m
 
 func (d *direct) rounding(ofShort func(float64) float64, ofOthers expression) expression {
 	return func(in jsondoc.Value) jsondoc.Value {
-		if f, _, isShort := d.short(&in); isShort {
+		if f, _, isShort := d.short(in); isShort {
 			return jsondoc.NewInteger(int(ofShort(f)))
 		}
 		return ofOthers(in)

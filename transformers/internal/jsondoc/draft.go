@@ -26,9 +26,10 @@ type Draft struct {
 	deepest  int
 	longEnds map[int32]int32
 
-	// Both are stacks, which release cuts back once an element is written.
+	// These are stacks, which release cuts back once an element is written.
 	members   []member
 	sequences []*sequence
+	boxes     []any // computed strings and long numbers
 	inModel   []bool
 	gaveUp    bool
 
@@ -39,7 +40,10 @@ type Draft struct {
 
 // Read checks a text, and returns the place of its value.
 func (d *Draft) Read(text string, meter *budget.Meter) (root Span, valid bool) {
-	*d = Draft{scanner: newScanner(text), meter: meter, members: d.members[:0], sequences: d.sequences[:0], inModel: d.inModel[:0], out: d.out[:0]}
+	*d = Draft{
+		scanner: newScanner(text), meter: meter,
+		members: d.members[:0], sequences: d.sequences[:0], boxes: d.boxes[:0], inModel: d.inModel[:0], out: d.out[:0],
+	}
 	d.skipSpace()
 	start := d.pos
 	if len(text) > math.MaxInt32 || !d.check(0) {
@@ -61,7 +65,7 @@ func (d *Draft) Rewrite(span Span, edit func(Value) Value) (done bool) {
 		d.reached = span.Start
 		d.writeText(d.text[d.copied:span.Start])
 		result := edit(d.Open(d.valueAt(&cursor{parent: none, lead: span.Start, start: span.Start, end: span.End})))
-		d.write(&result, span)
+		d.write(result, span)
 	})
 	if done {
 		d.copied = span.End
@@ -73,12 +77,11 @@ func (d *Draft) Rewrite(span Span, edit func(Value) Value) (done bool) {
 
 // Compute runs an edit from one of jq's scalars to another, or to none, on a Draft that has no text.
 func (d *Draft) Compute(scalar any, meter *budget.Meter, edit func(Value) Value) (result any, absent, done bool) {
-	in, isScalar := NewScalar(scalar)
 	d.meter = meter
-	done = isScalar && d.attempt(func() {
-		out := edit(in)
+	done = d.attempt(func() {
+		out := edit(d.NewScalar(scalar))
 		if absent = out.kind == Absent; !absent {
-			result = d.Scalar(&out)
+			result = d.Scalar(out)
 		}
 	})
 	return result, absent, done
@@ -127,17 +130,17 @@ func (d *Draft) GiveUp() Value {
 // Stopped reports whether the edit in hand is lost.
 func (d *Draft) Stopped() bool { return d.gaveUp || d.meter.Err() != nil }
 
-type mark struct{ members, sequences int }
+type mark struct{ members, sequences, boxes int }
 
-func (d *Draft) mark() mark { return mark{len(d.members), len(d.sequences)} }
+func (d *Draft) mark() mark { return mark{len(d.members), len(d.sequences), len(d.boxes)} }
 
 // release ends the life of the values made since a mark. An array that nothing has read to its
 // end is run now, since jq would have met its failures.
 func (d *Draft) release(to mark) {
 	for i := to.sequences; i < len(d.sequences); i++ {
-		if s := d.sequences[i]; !s.finished {
-			d.Find(Value{kind: Array, boxed: s}, func(Value) bool { return false })
+		if !d.sequences[i].finished {
+			d.Find(Value{kind: Array, content: uint64(i)}, func(Value) bool { return false })
 		}
 	}
-	d.members, d.sequences = d.members[:to.members], d.sequences[:to.sequences]
+	d.members, d.sequences, d.boxes = d.members[:to.members], d.sequences[:to.sequences], d.boxes[:to.boxes]
 }

@@ -13,9 +13,8 @@ type sequence struct {
 const maxRuns = 8
 
 func (d *Draft) newSequence(elements iter.Seq[Value]) Value {
-	s := &sequence{elements: elements}
-	d.sequences = append(d.sequences, s)
-	return Value{kind: Array, boxed: s}
+	d.sequences = append(d.sequences, &sequence{elements: elements})
+	return Value{kind: Array, content: uint64(len(d.sequences) - 1)}
 }
 
 // each visits the children of an array or an object while visit returns true, and reports
@@ -23,8 +22,8 @@ func (d *Draft) newSequence(elements iter.Seq[Value]) Value {
 func (d *Draft) each(v Value, visit func(Value) bool) (ended bool) {
 	switch v = d.Open(v); {
 	case v.listed:
-		for i := range v.count {
-			if d.gaveUp || d.meter.Tick() != nil || !visit(d.members[v.first+i].value) {
+		for _, child := range d.membersOf(v) {
+			if d.gaveUp || d.meter.Tick() != nil || !visit(child.value) {
 				return false
 			}
 		}
@@ -37,7 +36,7 @@ func (d *Draft) each(v Value, visit func(Value) bool) (ended bool) {
 			}
 		}
 	default:
-		return d.run(v.boxed.(*sequence), visit)
+		return d.run(d.sequences[v.content], visit)
 	}
 	return !d.Stopped()
 }
@@ -96,7 +95,7 @@ func (d *Draft) NewArray(count int, elementAt func(i int) Value) Value {
 // Map returns a new array or object with each child edited, or gone if it becomes Absent.
 func (d *Draft) Map(container Value, edit func(index int, child Value) Value) Value {
 	if container.kind != Array {
-		members := d.open(&container)
+		members := d.open(container)
 		return d.list(Object, len(members), func(i int) (string, Value) { return members[i].name, edit(i, members[i].value) })
 	}
 	return d.newSequence(func(yield func(Value) bool) {

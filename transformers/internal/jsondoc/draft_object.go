@@ -16,8 +16,6 @@ type member struct {
 // manyMembers take long enough to copy that the meter should hear of it at once.
 const manyMembers = 256
 
-func (d *Draft) membersOf(v *Value) []member { return d.members[v.first : v.first+v.count] }
-
 // reserve makes room for count more members, or gives up.
 func (d *Draft) reserve(count int) bool {
 	if count >= manyMembers && d.meter.Check() != nil {
@@ -40,7 +38,7 @@ func (d *Draft) reserve(count int) bool {
 
 // listedSince makes a value of the latest members.
 func (d *Draft) listedSince(first int, kind Kind) Value {
-	return Value{kind: kind, listed: true, first: int32(first), count: int32(len(d.members) - first)}
+	return listedValue(kind, first, len(d.members))
 }
 
 // Open lists an object's members, so that each later look at them need not. Other values pass.
@@ -48,6 +46,10 @@ func (d *Draft) Open(v Value) Value {
 	if v.kind != Object || v.listed {
 		return v
 	}
+	return d.listMembers(v)
+}
+
+func (d *Draft) listMembers(v Value) Value {
 	first := len(d.members)
 	for child := childrenOf(v.source.start); d.advance(&child) && d.reserve(1); {
 		d.members = append(d.members, member{d.stringAt(child.lead, child.keyEnd), d.valueAt(&child)})
@@ -91,18 +93,16 @@ func search(members []member, name string) (at int, found bool) {
 }
 
 // open gives up on what is neither an object nor null.
-func (d *Draft) open(object *Value) []member {
+func (d *Draft) open(object Value) []member {
 	if object.kind != Object && object.kind != Null {
-		*object = d.GiveUp()
-	} else if !object.listed {
-		*object = d.Open(*object)
+		object = d.GiveUp()
 	}
-	return d.membersOf(object)
+	return d.membersOf(d.Open(object))
 }
 
 // Member returns null if there is none of that name.
 func (d *Draft) Member(object Value, name string) (_ Value, found bool) {
-	members := d.open(&object)
+	members := d.open(object)
 	if at, found := search(members, name); found {
 		return members[at].value, true
 	}
@@ -111,7 +111,7 @@ func (d *Draft) Member(object Value, name string) (_ Value, found bool) {
 
 // WithMember returns a new object, in which a member is set, or gone if v is Absent.
 func (d *Draft) WithMember(object Value, name string, v Value) Value {
-	members := d.open(&object)
+	members := d.open(object)
 	if !d.reserve(len(members) + 1) {
 		return Value{}
 	}
@@ -129,7 +129,8 @@ func (d *Draft) WithMember(object Value, name string, v Value) Value {
 
 // Merge is jq's + for two objects.
 func (d *Draft) Merge(left, right Value) Value {
-	l, r := d.open(&left), d.open(&right)
+	left, right = d.Open(left), d.Open(right)
+	l, r := d.open(left), d.open(right)
 	switch {
 	case len(l) == 0:
 		return right
@@ -160,13 +161,13 @@ func (d *Draft) list(kind Kind, count int, childAt func(i int) (name string, v V
 		return Value{}
 	}
 	// The slots come first, since childAt adds members of its own.
-	listed := Value{kind: kind, listed: true, first: int32(len(d.members))}
+	first, end := len(d.members), len(d.members)
 	d.members = d.members[:len(d.members)+count]
 	for i := 0; i < count && d.meter.Tick() == nil && !d.gaveUp; i++ {
 		if name, v := childAt(i); v.kind != Absent {
-			d.members[listed.first+listed.count] = member{name, v}
-			listed.count++
+			d.members[end] = member{name, v}
+			end++
 		}
 	}
-	return listed
+	return listedValue(kind, first, end)
 }

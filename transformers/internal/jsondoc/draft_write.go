@@ -28,7 +28,7 @@ func (d *Draft) makeRoom(bytes int) bool {
 		return true
 	}
 	room := min(2*len(d.text), sampleBytes)
-	if size > sampleBytes/2 {
+	if len(d.out) > sampleBytes/2 || size > room {
 		growth := min(max(float64(len(d.out))/float64(d.reached+1), 1), likelyGrowth)
 		room = int(growth * float64(len(d.text)))
 	}
@@ -46,6 +46,14 @@ func (d *Draft) makeRoom(bytes int) bool {
 }
 
 func (d *Draft) writeText(text string) {
+	if len(text) <= min(cap(d.out)-len(d.out), longestCopy) {
+		d.out = append(d.out, text...)
+	} else {
+		d.writeLongText(text)
+	}
+}
+
+func (d *Draft) writeLongText(text string) {
 	if !d.makeRoom(len(text)) {
 		return
 	}
@@ -59,7 +67,7 @@ func (d *Draft) holds(place Span, opener byte) bool {
 	return place.End > 0 && d.text[place.Start] == opener
 }
 
-func (d *Draft) write(v *Value, place Span) {
+func (d *Draft) write(v Value, place Span) {
 	switch {
 	case d.gaveUp || d.meter.Tick() != nil:
 	case v.isUntouched():
@@ -67,24 +75,24 @@ func (d *Draft) write(v *Value, place Span) {
 	case v.kind == Object:
 		d.writeObject(v, d.modelFor(v, place))
 	case v.kind == Array:
-		d.writeArray(*v, place)
+		d.writeArray(v, place)
 	case v.kind != String:
 		d.writeLiteral(v)
-	case d.escapes && d.holds(place, '"') && d.stringAt(place.Start, place.End) == v.boxed:
+	case d.escapes && d.holds(place, '"') && d.stringAt(place.Start, place.End) == d.boxes[v.content]:
 		d.writeText(d.text[place.Start:place.End])
 	default:
-		d.writeString(v.boxed.(string))
+		d.writeString(d.boxes[v.content].(string))
 	}
 }
 
-func (d *Draft) writeLiteral(v *Value) {
+func (d *Draft) writeLiteral(v Value) {
 	var err error
 	switch {
 	case !d.makeRoom(0):
 	case v.kind == Integer:
-		d.out = strconv.AppendInt(d.out, int64(v.number), 10)
+		d.out = strconv.AppendInt(d.out, int64(v.Computed()), 10)
 	case v.kind == Float:
-		err = d.keep(appendFloat(d.out, v.number))
+		err = d.keep(appendFloat(d.out, v.Computed()))
 	default:
 		err = d.keep(AppendLiteral(d.out, d.Scalar(v)))
 	}
@@ -157,7 +165,7 @@ func (d *Draft) writeArray(array Value, place Span) {
 			place = Span{model.start, model.end}
 		}
 		d.writeGap(&model)
-		d.write(&element, place)
+		d.write(element, place)
 		return false
 	})
 	if !model.ended {
@@ -168,7 +176,7 @@ func (d *Draft) writeArray(array Value, place Span) {
 	d.writeText("]")
 }
 
-func (d *Draft) writeObject(object *Value, start int32) {
+func (d *Draft) writeObject(object Value, start int32) {
 	model, members, flags := walkModel(start), d.membersOf(object), len(d.inModel)
 	d.inModel = append(d.inModel, make([]bool, len(members))...)
 	d.writeText("{")
@@ -183,14 +191,14 @@ func (d *Draft) writeObject(object *Value, start int32) {
 		d.inModel[flags+at] = true
 		d.writeGap(&model)
 		d.writeText(d.text[model.lead:model.start])
-		d.write(&members[at].value, Span{model.start, model.end})
+		d.write(members[at].value, Span{model.start, model.end})
 	}
 	for i := 0; i < len(members) && !d.Stopped(); i++ {
 		if !d.inModel[flags+i] {
 			d.writeGap(&model)
 			d.writeString(members[i].name)
 			d.writeText(model.colon)
-			d.write(&members[i].value, Span{})
+			d.write(members[i].value, Span{})
 		}
 	}
 	d.inModel = d.inModel[:flags]
@@ -199,7 +207,7 @@ func (d *Draft) writeObject(object *Value, start int32) {
 }
 
 // modelFor returns the start of the object that Document.modelFor picks, or none.
-func (d *Draft) modelFor(object *Value, place Span) int32 {
+func (d *Draft) modelFor(object Value, place Span) int32 {
 	inPlace, model, members := int32(none), int32(none), d.membersOf(object)
 	if d.holds(place, '{') {
 		inPlace = place.Start

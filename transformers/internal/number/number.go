@@ -88,6 +88,10 @@ func IsWide(v any) bool {
 // fitsFloat reports whether text is some float, printed to as many digits as it has.
 func fitsFloat(text string) bool {
 	f, err := strconv.ParseFloat(text, 64)
+	var shortest [32]byte
+	if err == nil && string(strconv.AppendFloat(shortest[:0], f, 'f', -1, 64)) == text { // the usual case, and quick
+		return true
+	}
 	digits := significant(text)
 	if err != nil || f == 0 {
 		return digits == ""

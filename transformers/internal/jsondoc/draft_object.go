@@ -28,11 +28,7 @@ func (d *Draft) reserve(count int) bool {
 	if d.meter.Reserve(int64(room)*int64(unsafe.Sizeof(member{}))) != nil {
 		return false
 	}
-	grown := make([]member, 0, room)
-	for piece := range slices.Chunk(d.members, manyMembers) { // Go cannot preempt one long copy
-		grown = append(grown, piece...)
-	}
-	d.members = grown
+	d.members = withRoom(d.members, room)
 	return true
 }
 

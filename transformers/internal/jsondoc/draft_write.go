@@ -1,7 +1,6 @@
 package jsondoc
 
 import (
-	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -11,8 +10,6 @@ import (
 // value takes the place of, or zero.
 
 const (
-	// Go cannot preempt a copy, and the collector stops the server's thread while it waits.
-	longestCopy = 256 << 10
 	// The output's size is foretold only after this much, and at most as this many times the text's.
 	sampleBytes, likelyGrowth = 32 << 10, 4
 	longestLiteral            = 32
@@ -36,12 +33,7 @@ func (d *Draft) makeRoom(bytes int) bool {
 	if d.meter.Reserve(int64(room)) != nil {
 		return false
 	}
-	grown := make([]byte, 0, room)
-	for piece := range slices.Chunk(d.out, longestCopy) {
-		grown = append(grown, piece...)
-		_ = d.meter.Check() // A failure is final, so the caller will see it.
-	}
-	d.out = grown
+	d.out = withRoom(d.out, room)
 	return true
 }
 

@@ -25,6 +25,9 @@ var ErrNumberTooLong = fault.New("a number has more than %d digits", MaxNumberLe
 
 const none = -1
 
+// manyNodes are too many for append to copy in one go.
+const manyNodes = 4096
+
 // node is the place of one value. Nodes are in text order, so a first child follows its parent.
 //
 //	{ "a": 1, "key" : [2, 3] }
@@ -99,6 +102,9 @@ func (d *Document) readValue(parent int32, depth int) (int32, error) {
 	}
 	first := d.skipSpace()
 	self, start := int32(len(d.nodes)), int32(d.pos)
+	if count := len(d.nodes); count == cap(d.nodes) && count > manyNodes {
+		d.nodes = withRoom(d.nodes, count+count/2)
+	}
 	d.nodes = append(d.nodes, node{lead: start, keyEnd: start, start: start, parent: parent, next: none})
 	value, err := d.readContent(first, self, depth)
 	d.nodes[self].value, d.nodes[self].end = value, int32(d.pos)

@@ -43,12 +43,13 @@ func (d *direct) indexStep(index *gojq.Index) step {
 	text := index.Str
 	if text == nil && !index.IsSlice {
 		term := bareTerm(index.Start)
+		if term.Type == gojq.TermTypeString {
+			text = term.Str
+		}
 		if term.Type == gojq.TermTypeNumber {
 			if position, isInteger := literalValue(term).(int); isInteger {
 				return step{kind: toElement, index: position}
 			}
-		} else if term.Type == gojq.TermTypeString {
-			text = term.Str
 		}
 	}
 	if text == nil || text.Queries != nil {

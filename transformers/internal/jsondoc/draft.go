@@ -98,6 +98,9 @@ func (d *Draft) attempt(work func()) (done bool) {
 	if err := d.meter.Err(); err != nil && !errors.Is(err, budget.ErrInterrupted) {
 		*d.meter = meter
 	}
+	if cap(d.members) > manyNodes {
+		d.members, d.boxes = nil, nil // or they would count against the memory of the next try
+	}
 	return false
 }
 

@@ -3,10 +3,13 @@ package steps
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"kvolve/transformers/internal/testkit"
 	"kvolve/transformers/specfile"
 	"kvolve/transformers/values"
 )
@@ -29,13 +32,13 @@ func randomJSON(random *rand.Rand, depth int) string {
 	return "[" + strings.Join(children, ",") + space() + "]"
 }
 
-// Piping a program into "." keeps it from taking the short cut.
+// A definition keeps a program from taking any short cut.
 func TestAFocusedProgramGivesWhatTheWholeOneDoes(t *testing.T) {
 	random, edited := rand.New(rand.NewPCG(5, 6)), 0
 	for _, path := range []string{".a", ".[]", ".a[]", ".[].b", ".a.b", ".[][]", ".a?", ".[0]"} {
-		for _, edit := range []string{".", "[., $key]", ". + 1", "empty", "(1, 2)", "(.c = .a | del(.a))", "{z: .}", "drop", "null", "length"} {
+		for _, edit := range []string{".", "[., $key]", ". + 1", "empty", "(1, 2)", "(.c = .a | del(.a))", "{z: .}", "drop", "null", "length", "keys", "implode"} {
 			program := path + " |= " + edit
-			focused, whole := compile(t, specfile.Step{JSON: program}), compile(t, specfile.Step{JSON: "(" + program + ") | ."})
+			focused, whole := compile(t, specfile.Step{JSON: program}), compile(t, specfile.Step{JSON: "def unused: .; " + program})
 			for range 150 {
 				document := values.String(randomJSON(random, 3))
 				a, b := newJob(focused, document), newJob(whole, document)
@@ -51,5 +54,62 @@ func TestAFocusedProgramGivesWhatTheWholeOneDoes(t *testing.T) {
 	}
 	if edited < 1000 {
 		t.Errorf("only %d documents were edited", edited)
+	}
+}
+
+func TestMapValuesFieldByFieldGivesWhatTheWholeProgramDoes(t *testing.T) {
+	random := rand.New(rand.NewPCG(9, 10))
+	for _, edit := range []string{`. + "x"`, `tonumber * 1.5`, `select(. != "1")`, `empty`, `null`, `[.]`, `drop`, `fromjson`, `length > 1`, `{a: .}.a + $key`} {
+		program := "map_values(" + edit + ")"
+		byField, whole := compile(t, specfile.Step{JQ: program}), compile(t, specfile.Step{JQ: "def unused: .; " + program})
+		for range 100 {
+			var hash values.Hash
+			for _, name := range random.Perm(1 + random.IntN(3)) {
+				hash = append(hash, values.Field{Name: fmt.Sprint(name), Value: randomJSON(random, 0)})
+			}
+			a, b := newJob(byField, hash), newJob(whole, hash)
+			Run([]*Job{a, b}, Limits{}, time.Time{})
+			if got, want := fmt.Sprint(a.Value, a.Dropped, a.Err), fmt.Sprint(b.Value, b.Dropped, b.Err); got != want {
+				t.Fatalf("%s on %s gives\n%s, want\n%s", program, hash, got, want)
+			}
+		}
+	}
+}
+
+func TestANumberReadFromAStringIsNotWrittenAsThatString(t *testing.T) {
+	for _, program := range []string{`.a |= fromjson`, `.a = (.a | fromjson)`, `def unused: .; .a |= fromjson`} {
+		wantValue(t, runSteps(t, Limits{}, values.String(`{"a":"12"}`), specfile.Step{JSON: program}), values.String(`{"a":12}`))
+	}
+}
+
+var streamedPrograms = []string{`.order.orderItems[] |= (.v = .price * 2)`, `.order.orderItems |= map(.v = .price * 2) | .version = 2`}
+
+func TestALargeDocumentTakesLittleMoreMemoryThanItsResult(t *testing.T) {
+	order := largeOrder(1 << 20)
+	for _, program := range streamedPrograms {
+		job := newJob(compile(t, specfile.Step{JSON: program}), order)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		Run([]*Job{job}, Limits{}, time.Time{})
+		runtime.ReadMemStats(&after)
+		if allocated := int64(after.TotalAlloc - before.TotalAlloc); job.Err != nil || allocated > job.Value.Size()*3/2 {
+			t.Errorf("%s allocated %d bytes for a result of %d (%v)", program, allocated, job.Value.Size(), job.Err)
+		}
+	}
+}
+
+func TestTheShortCutsKeepToTheLimits(t *testing.T) {
+	order, cancelled := largeOrder(100_000), new(atomic.Bool)
+	cancelled.Store(true)
+	for _, program := range streamedPrograms {
+		step := specfile.Step{JSON: program}
+		if job := runSteps(t, Limits{Cancelled: cancelled}, order, step); !job.Interrupted {
+			t.Errorf("%s was not interrupted (%v)", program, job.Err)
+		}
+		testkit.WantError(t, runSteps(t, Limits{MaxValueBytes: order.Size() + 100}, order, step).Err, tooLarge)
+	}
+	for _, doubling := range []string{`[., .]`, `{a: ., b: .}`, `"\(.)\(.)"`} {
+		step := specfile.Step{JSON: strings.Repeat(doubling+" | ", 60) + "."}
+		testkit.WantError(t, runSteps(t, Limits{MaxValueBytes: 1 << 16}, values.String("1"), step).Err, tooLarge)
 	}
 }

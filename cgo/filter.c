@@ -119,8 +119,7 @@ static int may_be_stored_as(int db, KvBytes name, const KvAlias *alias, int look
 
 /* The name's own tag says nothing here: its key may have expired while the server was down. */
 static int may_have_older_name(int db, KvBytes name, KvMatch match, int look_up) {
-    size_t depth = 0;
-    for (const KvNode *node = match.aliased; node; node = kv_descend(node, name, match.aliased_depth + depth++))
+    for (KvNode *node = match.aliased; node; node = kv_descend(node, name))
         for (const KvAlias *alias = node->aliases; alias; alias = alias->next)
             if (alias->epoch > kv_tags.databases[db].floor && may_be_stored_as(db, name, alias, look_up)) return 1;
     return 0;

@@ -6,6 +6,7 @@ KvPrefixes kv_prefixes;
 
 void kv_prefixes_clear(void) {
     for (uint32_t i = 0; i < kv_prefixes.count; i++) {
+        kv_free_bytes(kv_prefixes.nodes[i].prefix);
         for (KvAlias *alias = kv_prefixes.nodes[i].aliases, *next; alias; alias = next) {
             next = alias->next;
             RM_Free(alias);
@@ -15,27 +16,39 @@ void kv_prefixes_clear(void) {
     memset(&kv_prefixes, 0, sizeof kv_prefixes);
 }
 
-static uint32_t append_node(unsigned char byte, uint32_t sibling) {
-    if (kv_prefixes.count == kv_prefixes.allocated) {
-        kv_prefixes.allocated = 2 * kv_prefixes.allocated + 16;
-        kv_prefixes.nodes = RM_Realloc(kv_prefixes.nodes, kv_prefixes.allocated * sizeof(KvNode));
-    }
-    kv_prefixes.nodes[kv_prefixes.count] = (KvNode){.byte = byte, .sibling = sibling};
+static void make_room(void) {
+    if (kv_prefixes.count < kv_prefixes.allocated) return;
+    kv_prefixes.allocated = 2 * kv_prefixes.allocated + 16;
+    kv_prefixes.nodes = RM_Realloc(kv_prefixes.nodes, kv_prefixes.allocated * sizeof(KvNode));
+}
+
+static uint32_t append_node(KvBytes prefix, unsigned char byte) {
+    kv_prefixes.nodes[kv_prefixes.count] = (KvNode){.prefix = kv_copy_bytes(prefix), .byte = byte};
     return kv_prefixes.count++;
 }
 
-static uint32_t child_for(uint32_t parent, KvBytes prefix, size_t depth) {
-    const KvNode *found = kv_descend(&kv_prefixes.nodes[parent], prefix, depth);
-    if (found) return (uint32_t)(found - kv_prefixes.nodes);
-    unsigned char byte = (unsigned char)prefix.ptr[depth];
-    if (depth == 0) return kv_prefixes.first[byte] = append_node(byte, 0);
-    uint32_t child = append_node(byte, kv_prefixes.nodes[parent].child);
-    return kv_prefixes.nodes[parent].child = child;
+/* Returns the next node on the way to a prefix, which it adds if need be. */
+static uint32_t child_towards(uint32_t parent, KvBytes prefix) {
+    make_room();
+    size_t shared = kv_prefixes.nodes[parent].prefix.len;
+    unsigned char byte = (unsigned char)prefix.ptr[shared];
+    uint32_t *link = kv_child_link(&kv_prefixes.nodes[parent], byte);
+    if (!*link) return *link = append_node(prefix, byte);
+    KvNode *child = &kv_prefixes.nodes[*link];
+    while (shared < child->prefix.len && shared < prefix.len && child->prefix.ptr[shared] == prefix.ptr[shared]) shared++;
+    if (shared == child->prefix.len) return *link;
+    uint32_t between = append_node((KvBytes){prefix.ptr, shared}, byte);
+    kv_prefixes.nodes[between].child = *link;
+    kv_prefixes.nodes[between].sibling = child->sibling;
+    child->sibling = 0;
+    child->byte = (unsigned char)child->prefix.ptr[shared];
+    return *link = between;
 }
 
 static KvNode *mark(KvBytes prefix, uint16_t epoch) {
-    uint32_t at = kv_prefixes.nodes ? 0 : append_node(0, 0);
-    for (size_t depth = 0; depth < prefix.len; depth++) at = child_for(at, prefix, depth);
+    make_room();
+    uint32_t at = kv_prefixes.count ? 0 : append_node((KvBytes){0}, 0);
+    while (kv_prefixes.nodes[at].prefix.len < prefix.len) at = child_towards(at, prefix);
     KvNode *node = &kv_prefixes.nodes[at];
     if (epoch > node->latest) node->latest = epoch;
     return node;

@@ -1,4 +1,4 @@
-/* The prefixes of the pending updates, as a byte trie. One walk along a key's
+/* The prefixes of the pending updates, as a radix tree. One walk along a key's
  * name tells whether any update concerns it, and under which older names it
  * may still be stored. */
 #ifndef KV_PREFIXES_H
@@ -17,10 +17,11 @@ typedef struct KvAlias {
 } KvAlias;
 
 typedef struct {
+    KvBytes prefix;
     uint32_t child, sibling;
     uint16_t changed_at; /* The last epoch with an update of this prefix. */
     uint16_t latest;     /* The same, counting renames to this prefix too. */
-    unsigned char byte;
+    unsigned char byte;  /* The first that its parent lacks. */
     KvAlias *aliases;
 } KvNode;
 
@@ -32,8 +33,7 @@ typedef struct {
 
 typedef struct {
     uint16_t changed_at, latest;
-    uint32_t aliased_depth;
-    const KvNode *aliased; /* The first node with aliases, or NULL. */
+    KvNode *aliased; /* The first node with aliases, or NULL. */
 } KvMatch;
 
 #pragma GCC visibility push(hidden)
@@ -44,21 +44,28 @@ void kv_prefixes_add(KvBytes prefix, uint16_t epoch);
 void kv_prefixes_add_alias(KvBytes new_prefix, KvBytes old_prefix, uint16_t epoch, int reshaped);
 #pragma GCC visibility pop
 
-/* Returns the node one byte further along the name, or NULL. */
-static inline const KvNode *kv_descend(const KvNode *node, KvBytes name, size_t depth) {
-    if (depth == name.len) return NULL;
-    unsigned char byte = (unsigned char)name.ptr[depth];
-    uint32_t at = depth ? node->child : kv_prefixes.first[byte];
-    while (at && kv_prefixes.nodes[at].byte != byte) at = kv_prefixes.nodes[at].sibling;
-    return at ? &kv_prefixes.nodes[at] : NULL;
+/* Returns the link to the child that goes on with a byte, or else the empty one where that belongs. */
+static inline uint32_t *kv_child_link(KvNode *node, unsigned char byte) {
+    uint32_t *link = node->prefix.len ? &node->child : &kv_prefixes.first[byte];
+    while (*link && kv_prefixes.nodes[*link].byte != byte) link = &kv_prefixes.nodes[*link].sibling;
+    return link;
+}
+
+/* Returns the next node along the name, or NULL. */
+static inline KvNode *kv_descend(KvNode *node, KvBytes name) {
+    size_t depth = node->prefix.len;
+    uint32_t at = depth < name.len ? *kv_child_link(node, (unsigned char)name.ptr[depth]) : 0;
+    KvNode *child = &kv_prefixes.nodes[at];
+    if (!at || child->prefix.len > name.len) return NULL;
+    while (++depth < child->prefix.len)
+        if (child->prefix.ptr[depth] != name.ptr[depth]) return NULL;
+    return child;
 }
 
 static inline KvMatch kv_match(KvBytes name) {
     KvMatch match = {0};
-    size_t depth = 0;
-    for (const KvNode *node = kv_prefixes.nodes; node; node = kv_descend(node, name, depth++)) {
-        if (!node->latest) continue;
-        if (node->aliases && !match.aliased) match.aliased = node, match.aliased_depth = (uint32_t)depth;
+    for (KvNode *node = kv_prefixes.nodes; node; node = kv_descend(node, name)) {
+        if (node->aliases && !match.aliased) match.aliased = node;
         if (node->changed_at > match.changed_at) match.changed_at = node->changed_at;
         if (node->latest > match.latest) match.latest = node->latest;
     }

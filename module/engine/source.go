@@ -53,6 +53,13 @@ func (e *Engine) pieceBound(kind values.Kind) cgo.Bound {
 	return cgo.Bound{Bytes: min(pieceWeight, e.settings.LargeValueBytes), PerElement: values.ElementWeight}
 }
 
+func (e *Engine) writtenAtOnce(kind values.Kind) int64 {
+	if kind == values.KindString || kind == values.KindList {
+		return e.pieceBound(kind).Bytes
+	}
+	return min(tablePieceWeight, e.settings.LargeValueBytes)
+}
+
 // next returns a piece as a key of its own, ready to be transformed, or nil at the end.
 // Its value is nil if it is empty, and in reverse if it belongs before the others.
 func (s *source) next(k *Keyspace, key *staleKey, whole bool) (piece *staleKey, atHead bool) {

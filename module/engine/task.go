@@ -26,6 +26,8 @@ import (
 const (
 	// A piece takes the server well under a millisecond. A string's is only copied.
 	pieceWeight, stringPieceBytes = 32 << 10, 256 << 10
+	// Just after a hash table has grown, each element that is added meets two untouched pages.
+	tablePieceWeight = 8 << 10
 )
 
 type task struct {
@@ -224,7 +226,7 @@ func (t *task) write(k *Keyspace, key *staleKey) {
 		t.draft = k.engine.scratchName(key.name)
 	}
 	piece := record.Piece{Draft: t.draft, AtHead: t.atHead, FieldExpiry: t.inHand.fieldExpiry}
-	piece.Value, t.unwritten = values.Cut(t.unwritten, k.engine.pieceBound(t.unwritten.Kind()).Bytes)
+	piece.Value, t.unwritten = values.Cut(t.unwritten, k.engine.writtenAtOnce(t.unwritten.Kind()))
 	t.drafted += values.Len(piece.Value)
 	failed := key.detached()
 	if len(t.inHand.job.Stages) > 0 {

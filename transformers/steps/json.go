@@ -119,7 +119,7 @@ func (e *jsonEditor) rewrite(text string) ([]byte, error) {
 	if err := e.call.Meter.Err(); err != nil {
 		return nil, err
 	}
-	return e.run(e.program, text)
+	return e.run(e.program, text, 0)
 }
 
 func (e *jsonEditor) convert(text string) ([]byte, error) {
@@ -134,7 +134,7 @@ func (e *jsonEditor) convert(text string) ([]byte, error) {
 	return document.Write(result)
 }
 
-func (e *jsonEditor) run(program *jq.Program, text string) ([]byte, error) {
+func (e *jsonEditor) run(program *jq.Program, text string, depth int) ([]byte, error) {
 	input, err := e.document.Read(text, e.call.Meter)
 	if err != nil {
 		return nil, err
@@ -143,7 +143,7 @@ func (e *jsonEditor) run(program *jq.Program, text string) ([]byte, error) {
 	if err != nil || dropped {
 		return nil, err
 	}
-	return e.document.Write(result)
+	return e.document.WriteAt(result, depth)
 }
 
 // editDraft is a short cut for the usual programs, which decodes only what they look at.
@@ -157,18 +157,18 @@ func (e *jsonEditor) editDraft(text string) (done bool) {
 	if !valid {
 		return false
 	}
-	if focus != nil && e.draft.Locate(root, focus.Path, func(part jsondoc.Span) bool { return e.editPart(focus.Edit, text, part) }) {
+	if focus != nil && e.draft.Locate(root, focus.Path, func(part jsondoc.Span) bool { return e.editPart(focus, text, part) }) {
 		return true
 	}
 	e.draft.Undo()
 	return e.call.Meter.Err() == nil && e.program.Rewrite(&e.draft, root, e.call)
 }
 
-func (e *jsonEditor) editPart(program *jq.Program, text string, part jsondoc.Span) (done bool) {
-	if program.Rewrite(&e.draft, part, e.call) {
+func (e *jsonEditor) editPart(focus *jq.Focus, text string, part jsondoc.Span) (done bool) {
+	if focus.Edit.Rewrite(&e.draft, part, e.call) {
 		return true
 	}
-	edited, err := e.run(program, text[part.Start:part.End])
+	edited, err := e.run(focus.Edit, text[part.Start:part.End], len(focus.Path))
 	if err == nil {
 		e.draft.Replace(part, edited)
 	}

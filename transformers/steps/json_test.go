@@ -113,3 +113,19 @@ func TestTheShortCutsKeepToTheLimits(t *testing.T) {
 		testkit.WantError(t, runSteps(t, Limits{MaxValueBytes: 1 << 16}, values.String("1"), step).Err, tooLarge)
 	}
 }
+
+func TestAFocusedProgramKeepsToTheDepthLimit(t *testing.T) {
+	nested := func(depth int, inside string) values.String {
+		return values.String(strings.Repeat(`{"n":`, depth) + inside + strings.Repeat("}", depth))
+	}
+	for _, c := range []struct{ path, added int }{{999, 1}, {400, 600}} {
+		for _, prefix := range []string{"", "def unused: .; "} {
+			deepen := func(added int) *Job {
+				program := prefix + strings.Repeat(".n", c.path) + " |= (" + strings.Repeat(".n", added) + " = 1)"
+				return runSteps(t, Limits{}, nested(c.path, "null"), specfile.Step{JSON: program})
+			}
+			wantValue(t, deepen(c.added), nested(1000, "1"))
+			testkit.WantError(t, deepen(c.added+1).Err, "nested more than 1000 levels deep")
+		}
+	}
+}

@@ -12,10 +12,13 @@ import (
 
 // Write returns the text of v, a value made from the one that Read returned.
 // New members follow the old ones, in byte order. The bytes are valid until the next Write.
-func (d *Document) Write(v any) ([]byte, error) {
+func (d *Document) Write(v any) ([]byte, error) { return d.WriteAt(v, 0) }
+
+// WriteAt is Write for a part of a larger text, whose depth there counts toward the limit.
+func (d *Document) WriteAt(v any, depth int) ([]byte, error) {
 	root := d.nodes[0]
 	d.out = append(d.out[:0], d.text[:root.start]...)
-	if err := d.writeValue(v, 0, 0); err != nil {
+	if err := d.writeValue(v, 0, depth); err != nil {
 		return nil, err
 	}
 	d.out = append(d.out, d.text[root.end:]...)

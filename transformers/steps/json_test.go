@@ -129,3 +129,19 @@ func TestAFocusedProgramKeepsToTheDepthLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatTheDirectEvaluatorLeavesBehindIsNotChargedToGojq(t *testing.T) {
+	object := func(value string) string {
+		members := make([]string, 200)
+		for i := range members {
+			members[i] = fmt.Sprintf(`"m%d":%s`, i, value)
+		}
+		// The padding takes long enough to read that the heap is measured before the program runs.
+		return `{"padding":"` + strings.Repeat(`\n`, 800_000) + `","o":{` + strings.Join(members, ",") + "}}"
+	}
+	step := specfile.Step{JSON: `.o[] |= (. * 1000000 | utf8bytelength)`}
+	in := values.String(object(`"x"`))
+	runtime.GC() // or the garbage of other tests would add to the allowance
+	job := runSteps(t, Limits{MaxValueBytes: 2 << 20}, in, step)
+	wantValue(t, job, values.String(object("1000000")))
+}

@@ -70,9 +70,16 @@ func (d *Draft) Rewrite(span Span, edit func(Value) Value) (done bool) {
 	if done {
 		d.copied = span.End
 	} else {
-		d.out = d.out[:written]
+		d.cutOutput(written)
 	}
 	return done
+}
+
+// cutOutput lets go of a large buffer that is left empty, or it would count against the memory of the next try.
+func (d *Draft) cutOutput(length int) {
+	if d.out = d.out[:length]; length == 0 && cap(d.out) > longestCopy {
+		d.out = nil
+	}
 }
 
 // Compute runs an edit from one of jq's scalars to another, or to none, on a Draft that has no text.
@@ -113,7 +120,10 @@ func (d *Draft) Replace(span Span, text []byte) {
 }
 
 // Undo forgets every Rewrite and Replace.
-func (d *Draft) Undo() { d.out, d.copied = d.out[:0], 0 }
+func (d *Draft) Undo() {
+	d.cutOutput(0)
+	d.copied = 0
+}
 
 // Text returns the edited text, which is valid until the next Read.
 func (d *Draft) Text() ([]byte, error) {
@@ -145,5 +155,6 @@ func (d *Draft) release(to mark) {
 			d.Find(Value{kind: Array, content: uint64(i)}, func(Value) bool { return false })
 		}
 	}
+	clear(d.boxes[to.boxes:]) // a few computed strings can fill the memory
 	d.members, d.sequences, d.boxes = d.members[:to.members], d.sequences[:to.sequences], d.boxes[:to.boxes]
 }

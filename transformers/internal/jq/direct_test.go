@@ -146,3 +146,37 @@ func FuzzDirect(f *testing.F) {
 		}
 	})
 }
+
+// A draft reads a value anew at each look, where gojq has decoded it once.
+func TestTheDirectEvaluatorGivesUpBeforeReadingTheSameTextWithoutEnd(t *testing.T) {
+	wide := make([]string, 5000)
+	for i := range wide {
+		wide[i] = fmt.Sprintf(`"m%d":1`, i)
+	}
+	shared := func(value string) string {
+		return `{"s":` + value + `,"items":[` + strings.Repeat("{},", 5000) + "{}]}"
+	}
+	nested := "."
+	for range 12 {
+		nested = "map(" + nested + ") | select(" + strings.Repeat("length > 0 and ", 5) + "true)"
+	}
+	deep := strings.Repeat("[", 12) + "1" + strings.Repeat("]", 12)
+	for _, c := range []struct{ source, text string }{
+		{`.items[].s = .s | .items[].s |= .m7`, shared("{" + strings.Join(wide, ",") + "}")},
+		{`.items[].s = .s | .items[].s |= length`, shared("[" + strings.Repeat("1,", 30_000) + "1]")},
+		{`.items[].s = .s | .items[].s |= type`, shared(`"` + strings.Repeat(`a\n`, 30_000) + `"`)},
+		{`.items[].s = .s | .items[].s |= .[0]`, shared(`["` + strings.Repeat("a", 100_000) + `"]`)},
+		{nested, deep},
+		{deep + " | " + nested, "1"},
+	} {
+		program, err := Compile(c.source)
+		if err != nil || !program.IsDirect() {
+			t.Fatalf("%s is not direct (%v)", c.source, err)
+		}
+		meter, draft := budget.Start(3*time.Second, 1<<20, 0), new(jsondoc.Draft)
+		root, _ := draft.Read(c.text, &meter)
+		if done := program.Rewrite(draft, root, Call{Meter: &meter}); done || meter.Check() != nil {
+			t.Errorf("%.60s did not leave the work to gojq in time (%v)", c.source, meter.Err())
+		}
+	}
+}

@@ -10,6 +10,14 @@ import (
 // MaxAddedDepth is how much deeper an edit of a Draft may nest a value.
 const MaxAddedDepth = budget.MaxDepth / 2
 
+// A Draft reads a value anew at each look, so some edits take it far longer than a Document.
+// It gives up on one that has read its text many times over, while there is still time.
+const (
+	maxReadings = 32
+	// These count as bytes read.
+	spareReading, childReading = 4096, 4
+)
+
 // Draft edits a text without decoding it. In
 //
 //	{"id": 7, "items": [{"price": 1}, {"price": 2}]}
@@ -32,6 +40,8 @@ type Draft struct {
 	boxes     []any // computed strings and long numbers
 	inModel   []bool
 	gaveUp    bool
+	// readingLeft is how many more bytes the edit in hand may read.
+	readingLeft int64
 
 	out []byte
 	// copied is how much of the text out stands for, and reached is that for the rewrite in hand.
@@ -61,7 +71,7 @@ func (d *Draft) Rewrite(span Span, edit func(Value) Value) (done bool) {
 		return false
 	}
 	written := len(d.out)
-	done = d.attempt(func() {
+	done = d.attempt(span, func() {
 		d.reached = span.Start
 		d.writeText(d.text[d.copied:span.Start])
 		result := edit(d.Open(d.valueAt(&cursor{parent: none, lead: span.Start, start: span.Start, end: span.End})))
@@ -85,7 +95,7 @@ func (d *Draft) cutOutput(length int) {
 // Compute runs an edit from one of jq's scalars to another, or to none, on a Draft that has no text.
 func (d *Draft) Compute(scalar any, meter *budget.Meter, edit func(Value) Value) (result any, absent, done bool) {
 	d.meter = meter
-	done = d.attempt(func() {
+	done = d.attempt(Span{}, func() {
 		out := edit(d.NewScalar(scalar))
 		if absent = out.kind == Absent; !absent {
 			result = d.Scalar(out)
@@ -94,9 +104,9 @@ func (d *Draft) Compute(scalar any, meter *budget.Meter, edit func(Value) Value)
 	return result, absent, done
 }
 
-func (d *Draft) attempt(work func()) (done bool) {
+func (d *Draft) attempt(span Span, work func()) (done bool) {
 	meter := *d.meter
-	d.gaveUp = false
+	d.gaveUp, d.readingLeft = false, spareReading+maxReadings*int64(span.End-span.Start)
 	work()
 	if d.release(mark{}); !d.Stopped() {
 		return true
@@ -138,6 +148,12 @@ func (d *Draft) Text() ([]byte, error) {
 func (d *Draft) GiveUp() Value {
 	d.gaveUp = true
 	return Value{}
+}
+
+func (d *Draft) countReading(bytes int32) {
+	if d.readingLeft -= int64(bytes); d.readingLeft < 0 {
+		d.gaveUp = true
+	}
 }
 
 // Stopped reports whether the edit in hand is lost.

@@ -23,7 +23,7 @@ func (d *Draft) each(v Value, visit func(Value) bool) (ended bool) {
 	switch v = d.Open(v); {
 	case v.listed:
 		for _, child := range d.membersOf(v) {
-			if d.gaveUp || d.meter.Tick() != nil || !visit(child.value) {
+			if d.countReading(childReading); d.gaveUp || d.meter.Tick() != nil || !visit(child.value) {
 				return false
 			}
 		}

@@ -47,7 +47,7 @@ func (d *Draft) Open(v Value) Value {
 
 func (d *Draft) listMembers(v Value) Value {
 	first := len(d.members)
-	for child := childrenOf(v.source.start); d.advance(&child) && d.reserve(1); {
+	for child := childrenOf(v.source.start); !d.gaveUp && d.advance(&child) && d.reserve(1); {
 		d.members = append(d.members, member{d.stringAt(child.lead, child.keyEnd), d.valueAt(&child)})
 	}
 	opened := d.listedSince(first, Object)

@@ -86,6 +86,7 @@ func (d *Draft) advance(c *cursor) bool {
 		c.keyEnd = d.endOfString(c.lead)
 		c.start = d.pastGap(c.keyEnd)
 	}
+	d.countReading(childReading + c.start - c.previousEnd)
 	c.end = d.endOfValue(c.start)
 	return true
 }
@@ -101,13 +102,15 @@ func (d *Draft) endOfValue(start int32) int32 {
 	text, at := d.text, start
 	switch text[at] {
 	case '"':
-		return d.endOfString(at)
+		at = d.endOfString(at)
 	case '{', '[':
 		return d.endOfContainer(at)
+	default:
+		for text[at] > ' ' && text[at] != ',' && text[at] != '}' && text[at] != ']' {
+			at++
+		}
 	}
-	for text[at] > ' ' && text[at] != ',' && text[at] != '}' && text[at] != ']' {
-		at++
-	}
+	d.countReading(at - start)
 	return at
 }
 
@@ -122,8 +125,8 @@ func (d *Draft) endOfString(start int32) int32 {
 }
 
 func (d *Draft) endOfContainer(start int32) int32 {
-	text, depth := d.text, 0
-	for at := start; at-start < longContainer; at++ {
+	text, depth, at := d.text, 0, start
+	for ; at-start < longContainer; at++ {
 		switch text[at] {
 		case '"':
 			at = d.endOfString(at) - 1
@@ -131,10 +134,12 @@ func (d *Draft) endOfContainer(start int32) int32 {
 			depth++
 		case '}', ']':
 			if depth--; depth == 0 {
+				d.countReading(at - start)
 				return at + 1
 			}
 		}
 	}
+	d.countReading(at - start)
 	return d.longEnds[start]
 }
 
@@ -142,6 +147,7 @@ func (d *Draft) stringAt(start, end int32) string {
 	if plain := d.text[start+1 : end-1]; !d.escapes || strings.IndexByte(plain, '\\') < 0 {
 		return plain
 	}
+	d.countReading(end - start)
 	decoded, _ := (&scanner{text: d.text, pos: int(start)}).readString()
 	return decoded
 }

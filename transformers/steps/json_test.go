@@ -113,3 +113,35 @@ func TestTheShortCutsKeepToTheLimits(t *testing.T) {
 		testkit.WantError(t, runSteps(t, Limits{MaxValueBytes: 1 << 16}, values.String("1"), step).Err, tooLarge)
 	}
 }
+
+func TestAFocusedProgramKeepsToTheDepthLimit(t *testing.T) {
+	nested := func(depth int, inside string) values.String {
+		return values.String(strings.Repeat(`{"n":`, depth) + inside + strings.Repeat("}", depth))
+	}
+	for _, c := range []struct{ path, added int }{{999, 1}, {400, 600}} {
+		for _, prefix := range []string{"", "def unused: .; "} {
+			deepen := func(added int) *Job {
+				program := prefix + strings.Repeat(".n", c.path) + " |= (" + strings.Repeat(".n", added) + " = 1)"
+				return runSteps(t, Limits{}, nested(c.path, "null"), specfile.Step{JSON: program})
+			}
+			wantValue(t, deepen(c.added), nested(1000, "1"))
+			testkit.WantError(t, deepen(c.added+1).Err, "nested more than 1000 levels deep")
+		}
+	}
+}
+
+func TestWhatTheDirectEvaluatorLeavesBehindIsNotChargedToGojq(t *testing.T) {
+	object := func(value string) string {
+		members := make([]string, 200)
+		for i := range members {
+			members[i] = fmt.Sprintf(`"m%d":%s`, i, value)
+		}
+		// The padding takes long enough to read that the heap is measured before the program runs.
+		return `{"padding":"` + strings.Repeat(`\n`, 800_000) + `","o":{` + strings.Join(members, ",") + "}}"
+	}
+	step := specfile.Step{JSON: `.o[] |= (. * 1000000 | utf8bytelength)`}
+	in := values.String(object(`"x"`))
+	runtime.GC() // or the garbage of other tests would add to the allowance
+	job := runSteps(t, Limits{MaxValueBytes: 2 << 20}, in, step)
+	wantValue(t, job, values.String(object("1000000")))
+}

@@ -66,9 +66,7 @@ func (h headline) add(figure string, target report.Target, runs stats.Sample, mo
 // confinedAndNot measures with the server on its core, and then on all, as in production.
 func (h headline) confinedAndNot(measure func(l *lab, suffix string)) {
 	measure(h.lab, "")
-	unconfined := *h.lab
-	unconfined.serverCores = h.cores
-	measure(&unconfined, ", unconfined")
+	measure(h.unconfined(), ", unconfined")
 }
 
 func ofKeys(keys int) string { return fmt.Sprint(report.Count(keys), " keys") }

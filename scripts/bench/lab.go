@@ -85,6 +85,13 @@ func (l *lab) print(table *report.Table) {
 	l.markdown += table.Markdown()
 }
 
+// unconfined starts servers that may run on any core, as in production.
+func (l *lab) unconfined() *lab {
+	other := *l
+	other.serverCores = l.cores
+	return &other
+}
+
 func (l *lab) scaled(keys int) int { return int(float64(keys) * l.scale) }
 
 func (l *lab) repeats(most int) int { return min(l.pairs, most) }

@@ -24,14 +24,21 @@ func measureLargeKeys(l *lab) {
 	defer spareProcessors()()
 	l.measureLargeValues()
 	if l.selection.has("large", "runaway") {
-		l.measureRunaway()
+		l.printConfinedAndNot((*lab).measureRunaway)
 	}
 	if l.selection.has("large", "plugin") {
 		l.measurePluginPause()
 	}
 	if l.selection.has("large", "queue") {
-		l.measureLiveQueue()
+		l.printConfinedAndNot((*lab).measureLiveQueue)
 	}
+}
+
+func (l *lab) printConfinedAndNot(measure func(*lab) *report.Table) {
+	l.print(measure(l))
+	table := measure(l.unconfined())
+	table.Title += ", unconfined"
+	l.print(table)
 }
 
 // A largeRun is what the migration of one large key cost.
@@ -48,7 +55,7 @@ func (l *lab) measureLargeValues() {
 		Title: "Longest wait while a large key is migrated",
 		Note: probeNote + fmt.Sprintf("The sweep runs at `kvolve.sweep-percent` 100. The plain server is idle for as long, up to %s. "+
 			"The target is its wait and %s.", spell(longestBaseline), report.Limit(largeAllowance)),
-		Columns: []string{"Value and step", "Plain", "Lua script", "KVolve", "Result", "The script takes", "The sweep takes"},
+		Columns: []string{"Value and step", "Plain", "Lua script", "KVolve", "Result", "Unconfined", "Result", "The script takes", "The sweep takes"},
 	}
 	memory := &report.Table{
 		Title: "Peak resident memory while a large key is migrated",
@@ -60,10 +67,12 @@ func (l *lab) measureLargeValues() {
 		if !l.selection.has("large", k.name) {
 			continue
 		}
-		var r largeRun
+		var r, unconfined largeRun
 		l.sweepAlone(k, &r)
+		l.unconfined().sweepAlone(k, &unconfined)
 		l.runScript(k, &r)
-		primary.Add(k.title, spell(r.plain), spell(r.script), spell(r.sweep), waitVerdict(r.sweep, r.plain, r.swept), spell(r.scriptTook), spell(r.sweepTook))
+		primary.Add(k.title, spell(r.plain), spell(r.script), spell(r.sweep), waitVerdict(r.sweep, r.plain, r.swept),
+			spell(unconfined.sweep), waitVerdict(unconfined.sweep, r.plain, unconfined.swept), spell(r.scriptTook), spell(r.sweepTook))
 		var verdict string
 		if k.byJSON {
 			verdict = report.Verdict(r.swept && r.peak <= r.valueBytes+memoryAllowance)

@@ -8,7 +8,7 @@ import (
 	"kvolve/scripts/bench/stats"
 )
 
-func (l *lab) measureRunaway() {
+func (l *lab) measureRunaway() *report.Table {
 	const timeout = 500 * time.Millisecond
 	table := &report.Table{
 		Title:   "Longest wait while a program runs away on a small key",
@@ -40,7 +40,7 @@ func (l *lab) measureRunaway() {
 		table.Add(start.title, spell(baseline), spell(wait), report.Verdict(wait <= baseline+largeAllowance))
 		n.remove()
 	}
-	l.print(table)
+	return table
 }
 
 func (l *lab) measurePluginPause() {

@@ -94,7 +94,7 @@ func (n *node) runQueue(jobs *ledger, work func()) (slowest []time.Duration, err
 	return slowest, errs
 }
 
-func (l *lab) measureLiveQueue() {
+func (l *lab) measureLiveQueue() *report.Table {
 	const longestQueueBaseline = 3 * time.Second
 	count := l.scaled(queuedJobs)
 	queue, jobs := jobList("queue", count), &ledger{taken: make([]uint8, count)}
@@ -128,7 +128,7 @@ func (l *lab) measureLiveQueue() {
 	} else {
 		table.Note += "No job could be checked: " + failedKey + "."
 	}
-	l.print(table)
+	return table
 }
 
 func (n *node) auditQueue(jobs *ledger, pushed int) string {

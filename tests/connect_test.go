@@ -49,7 +49,8 @@ var _ = Describe("Declaring versions", func() {
 
 	DescribeTable("names the successor of a retired prefix", func(way string) {
 		n.Install(renameAToB)
-		Expect(n.Connect().Do(declaration(way, "a:", "1")...)).To(failWith("WRONGVERSION", `renamed to "b:"`))
+		Expect(n.Connect().Do(declaration(way, "a:", "1")...)).To(failWith("WRONGVERSION", `renamed to "b:"`, "declare b:@1"))
+		Expect(n.Connect().Do(declaration(way, "b:", "1")...)).NotTo(failWith("WRONGVERSION"))
 	}, ways)
 
 	It("sets the name as usual", func() {

@@ -77,7 +77,11 @@ func (d Declaration) Name() string {
 func (c *Catalog) Accept(declaration Declaration) error {
 	for _, prefix := range slices.Sorted(maps.Keys(declaration)) {
 		if expected := declaration[prefix]; !c.versions.of(prefix).accepts(expected) && !c.before.of(prefix).accepts(expected) {
-			return fmt.Errorf("prefix %s %s, but this client expects version %s", text.Prefix(prefix), c.Version(prefix).describe(), text.Line(expected))
+			version, hint := c.Version(prefix), ""
+			if version.Retired && version.Label == expected {
+				hint = " under the old prefix; declare " + text.Line(version.Successor+"@"+expected)
+			}
+			return fmt.Errorf("prefix %s %s, but this client expects version %s%s", text.Prefix(prefix), version.describe(), text.Line(expected), hint)
 		}
 	}
 	declared, versioned, found := c.undeclaredOverlap(declaration)

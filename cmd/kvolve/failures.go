@@ -87,4 +87,5 @@ func (r *failuresReport) print(w io.Writer) {
 		fmt.Fprintf(w, "These are %s of %s; --count lists more.\n", show.Number(len(r.Failures)), show.Count(r.Total, "failed key"))
 	}
 	fmt.Fprintln(w, "Remove each cause, mend the steps and run `kvolve apply --replace FILE`, or roll back.")
+	fmt.Fprintln(w, "If a rollback has failed, mend down and run `kvolve rollback --replace FILE`.")
 }

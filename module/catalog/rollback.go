@@ -10,12 +10,32 @@ import (
 // epochOf finds the latest epoch that installed exactly these updates, or nil.
 func (c *Catalog) epochOf(updates []specfile.Update) *Epoch {
 	for _, epoch := range slices.Backward(c.Epochs) {
-		if epoch.Undoes == 0 && len(epoch.Rules) == len(updates) &&
-			!slices.ContainsFunc(updates, func(u specfile.Update) bool { return epoch.ruleOf(u) == nil }) {
+		if epoch.installed(updates) {
 			return epoch
 		}
 	}
 	return nil
+}
+
+func (e *Epoch) installed(updates []specfile.Update) bool {
+	return e.Undoes == 0 && len(e.Rules) == len(updates) && !slices.ContainsFunc(updates, func(u specfile.Update) bool { return e.ruleOf(u) == nil })
+}
+
+// pendingRollbacks are those of a spec that have keys left, although it may have been installed again since.
+// The down of an install with other steps or names is no substitute for an earlier one's.
+func (c *Catalog) pendingRollbacks(updates []specfile.Update) (rollbacks []*Epoch) {
+	latest := c.epochOf(updates)
+	for _, epoch := range c.Epochs {
+		if epoch.UndoneBy == 0 || !c.Epochs[epoch.UndoneBy-1].Pending() || !epoch.installed(updates) {
+			continue
+		}
+		if epoch == latest || !slices.ContainsFunc(updates, func(u specfile.Update) bool {
+			return epoch.ruleOf(u).Fingerprint != specfile.Fingerprint(u.Up) || epoch.ruleOf(u).checkNames(u) != nil
+		}) {
+			rollbacks = append(rollbacks, c.Epochs[epoch.UndoneBy-1])
+		}
+	}
+	return rollbacks
 }
 
 func (e *Epoch) ruleOf(update specfile.Update) *Rule {
@@ -63,23 +83,27 @@ func (c *Catalog) rollBack(next *Catalog, request Request) (changed bool, err er
 			return false, err
 		}
 	}
-	switch {
+	switch pending := c.pendingRollbacks(updates); {
+	case request.Replace && len(pending) > 0:
+		return next.reinstallRollbacks(request, pending...)
 	case epoch.UndoneBy != 0:
-		return next.reinstallRollback(c.Epochs[epoch.UndoneBy-1], request)
+		return next.reinstallRollbacks(request, c.Epochs[epoch.UndoneBy-1])
 	case request.Replace:
 		return false, refuse(updates[0], "leave out REPLACE to roll it back", "this spec is not rolled back, so there are no down steps to replace")
 	}
 	return true, c.addRollback(next, epoch, request)
 }
 
-// reinstallRollback handles a rollback that is sent again. c is a draft.
-func (c *Catalog) reinstallRollback(rollback *Epoch, request Request) (changed bool, err error) {
-	for _, update := range request.Spec.Updates {
-		replaced, err := c.reinstall(rollback.ruleOf(reverse(update)), update, update.Down, request)
-		if err != nil {
-			return false, err
+// reinstallRollbacks handles a rollback that is sent again. c is a draft.
+func (c *Catalog) reinstallRollbacks(request Request, rollbacks ...*Epoch) (changed bool, err error) {
+	for _, rollback := range rollbacks {
+		for _, update := range request.Spec.Updates {
+			replaced, err := c.reinstall(rollback.ruleOf(reverse(update)), update, update.Down, request)
+			if err != nil {
+				return false, err
+			}
+			changed = changed || replaced
 		}
-		changed = changed || replaced
 	}
 	return changed, nil
 }

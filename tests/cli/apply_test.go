@@ -164,6 +164,32 @@ var _ = Describe("rollback", func() {
 		sh.specs(`{updates: [{prefix: "n:", from: 0, to: 1, up: [json: ".n += 1"], down: []}]}`)
 		Expect(sh.ok("rollback", "m/1.yaml", "--replace", "--wait")).To(says("replaced"))
 	})
+
+	DescribeTable("mends its down steps after the spec has been installed again", func(rolledBackAgain bool, want string) {
+		node := rig.Start(rig.Eager)
+		sh := shellAt(node).specs(increment)
+		sh.ok("apply", "m")
+		node.Must("set", "n:bad", `{"n":"7"}`)
+		sh.fails("rollback", "m/1.yaml", "--wait")
+		Expect(sh.ok("failures")).To(says("rollback --replace"))
+		sh.specs(`{updates: [{prefix: "n:", from: 0, to: 1, up: [json: ".n += 1"], down: [json: ".n |= tonumber - 1"]}]}`)
+		if sh.ok("apply", "m"); rolledBackAgain {
+			sh.ok("rollback", "m/1.yaml")
+		}
+		Expect(sh.ok("rollback", "m/1.yaml", "--replace", "--wait")).To(says("replaced"))
+		Expect(node.Do("get", "n:bad")).To(Equal(want))
+	}, Entry("once", false, `{"n":7}`), Entry("and rolled back again", true, `{"n":6}`))
+
+	It("keeps the down steps that belong to other up steps", func() {
+		node := rig.Start(rig.Eager)
+		sh := shellAt(node).specs(increment)
+		sh.ok("apply", "m")
+		node.Must("set", "n:bad", "{")
+		sh.fails("rollback", "m/1.yaml", "--wait")
+		sh.specs(`{updates: [{prefix: "n:", from: 0, to: 1, up: [], down: []}]}`).ok("apply", "m")
+		Expect(sh.fails("rollback", "m/1.yaml", "--replace")).To(says("no down steps to replace"))
+		Expect(node.Do("get", "n:bad")).To(ContainSubstring("NOTMIGRATED"))
+	})
 })
 
 var _ = It("rolls back a rename among other keys only by force, as plan foretells", func() {

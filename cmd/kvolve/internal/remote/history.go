@@ -41,7 +41,7 @@ func (s Status) EventsOf(spec *specfile.Spec, down bool) (found []Event) {
 	for _, update := range spec.Updates {
 		for _, e := range slices.Backward(events) {
 			installs := e.Action == Install && e.Prefix == update.Prefix && e.From == update.From && e.To == update.To
-			undoes := e.Action == Rollback && e.Target() == update.Prefix && e.From == update.To && e.To == update.From
+			undoes := e.undoes(update)
 			if installs && !down || undoes && down {
 				found = append(found, e)
 			}
@@ -51,6 +51,15 @@ func (s Status) EventsOf(spec *specfile.Spec, down bool) (found []Event) {
 		}
 	}
 	return found
+}
+
+func (e Event) undoes(update specfile.Update) bool {
+	return e.Action == Rollback && e.Target() == update.Prefix && e.From == update.To && e.To == update.From
+}
+
+// RollbacksOf returns every rollback of a spec. One can have keys left after the spec has been installed again.
+func (s Status) RollbacksOf(spec *specfile.Spec) []Event {
+	return slices.DeleteFunc(s.Events(), func(e Event) bool { return !slices.ContainsFunc(spec.Updates, e.undoes) })
 }
 
 // Catalog rebuilds the server's versions and windows. It has no steps and nothing pending, because

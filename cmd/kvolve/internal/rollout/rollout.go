@@ -163,12 +163,16 @@ func (r Rollout) validateOn(node *remote.Node, file *specs.File) (standing remot
 // which may have been rebuilt or removed since, unless its window still runs them.
 func (r Rollout) request(file *specs.File, status remote.Status) (request remote.Request, err error) {
 	standing := status.Standing(file.Spec, r.Down)
-	inUse := standing == remote.Pending || !r.Down && status.WindowOf(file.Spec) != nil
+	inUse := standing == remote.Pending || r.mendsRollback(file, status) || !r.Down && status.WindowOf(file.Spec) != nil
 	request = remote.Request{Spec: file.Source, Down: r.Down, Replace: r.Replace && inUse}
 	if inUse || standing == remote.Due {
 		request.Plugins, err = file.Plugins(r.Down)
 	}
 	return request, err
+}
+
+func (r Rollout) mendsRollback(file *specs.File, status remote.Status) bool {
+	return r.Down && r.Replace && slices.ContainsFunc(status.RollbacksOf(file.Spec), func(e remote.Event) bool { return e.State != remote.Done })
 }
 
 // preflight finds the faults that a server could report only with the earlier specs
@@ -220,6 +224,8 @@ func (r Rollout) extend(route *rehearsal.Route, file *specs.File, status remote.
 		}
 	}
 	switch {
+	case r.mendsRollback(file, status):
+		return nil
 	case r.Down && !r.Force && slices.ContainsFunc(status.EventsOf(file.Spec, false), func(e remote.Event) bool { return e.Mixed }):
 		return fmt.Errorf("%s had other keys under a new prefix or in a new shape, which can no longer be told from the renamed ones; "+
 			"--force rolls those back too, or write a new update instead", route.Node.Address)

@@ -80,7 +80,7 @@ func (r Rollout) poll() (p progress, err error) {
 		}
 		p.addSweep(node, status, r.Deployment.Cluster)
 		for _, file := range r.Files {
-			p.addSpec(node, status, file, r.Down)
+			r.addSpec(&p, node, status, file)
 		}
 	}
 	return p, nil
@@ -102,11 +102,15 @@ func (p *progress) addSweep(node *remote.Node, status remote.Status, cluster boo
 	}
 }
 
-func (p *progress) addSpec(node *remote.Node, status remote.Status, file *specs.File, down bool) {
-	if status.Standing(file.Spec, down) == remote.Due {
+func (r Rollout) addSpec(p *progress, node *remote.Node, status remote.Status, file *specs.File) {
+	events := status.EventsOf(file.Spec, r.Down)
+	if r.Down && r.Replace {
+		events = status.RollbacksOf(file.Spec)
+	}
+	if len(events) == 0 && status.Standing(file.Spec, r.Down) == remote.Due {
 		p.lost = file.Blame(fmt.Errorf("%s does not have this change, which a failover or a restart may have lost; run this again", node.Address))
 	}
-	for _, event := range status.EventsOf(file.Spec, down) {
+	for _, event := range events {
 		p.migrating = p.migrating || event.State == remote.Migrating
 		p.blocked = p.blocked || event.State == remote.Blocked
 	}

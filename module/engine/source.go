@@ -160,7 +160,7 @@ func joinAs[V interface {
 	for i, part := range parts {
 		all[i] = part.before.(V)
 	}
-	return slices.Concat(all...)
+	return values.Concat(all...)
 }
 
 // join gives the value that container would, had it been read in one go.

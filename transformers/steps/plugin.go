@@ -118,7 +118,7 @@ func toPlugin(v values.Value) any {
 	case values.Hash:
 		return v.ByName()
 	case values.List:
-		return slices.Clone([]string(v))
+		return values.Concat([]string(v))
 	case values.ZSet:
 		return v.ByName()
 	case values.Set:
@@ -128,7 +128,7 @@ func toPlugin(v values.Value) any {
 		}
 		return members
 	}
-	return append([]byte{}, v.(values.String)...)
+	return values.Concat([]byte(v.(values.String)))
 }
 
 func fromPlugin(result any, before values.Value, meter *budget.Meter) (values.Value, error) {
@@ -140,7 +140,7 @@ func fromPlugin(result any, before values.Value, meter *budget.Meter) (values.Va
 		}
 		return hash, nil
 	case []string:
-		return values.List(slices.Clone(result)), nil
+		return values.List(values.Concat(result)), nil
 	case map[string]struct{}:
 		return values.Set(slices.Sorted(maps.Keys(result))), nil
 	case map[string]float64:
@@ -150,7 +150,7 @@ func fromPlugin(result any, before values.Value, meter *budget.Meter) (values.Va
 	if err := meter.Fit(int64(len(text))); err != nil {
 		return nil, err
 	}
-	return append(values.String{}, text...), nil
+	return values.String(values.Concat(text)), nil
 }
 
 func zsetFromPlugin(scores map[string]float64, before values.Value) (values.Value, error) {

@@ -1,5 +1,10 @@
 package values
 
+import (
+	"runtime"
+	"slices"
+)
+
 // ElementWeight is about what handling an element costs, beside its bytes.
 const ElementWeight = 64
 
@@ -54,4 +59,25 @@ func Cut(v Value, weight int64) (start, rest Value) {
 		return v, nil
 	}
 	return Part(v, 0, end), Part(v, end, length)
+}
+
+// Concat returns a copy of the parts, one after the other, which is never nil.
+// It pauses as it goes. One long copy cannot be preempted, and a collection
+// that began meanwhile would keep the server's thread stopped until its end.
+func Concat[S ~[]E, E any](parts ...S) S {
+	const copiedAtOnce = 16 << 10
+	var length int
+	for _, part := range parts {
+		length += len(part)
+	}
+	whole, paused := make(S, 0, length), 0
+	for _, part := range parts {
+		for chunk := range slices.Chunk(part, copiedAtOnce) {
+			if whole = append(whole, chunk...); len(whole)-paused > copiedAtOnce {
+				paused = len(whole)
+				runtime.Gosched()
+			}
+		}
+	}
+	return whole
 }

@@ -167,7 +167,7 @@ func (z ZSet) ByName() map[string]float64 {
 
 // Sorted returns a copy in byte order, without repeats.
 func (s Set) Sorted() Set {
-	members := slices.Clone(s)
+	members := Concat(s)
 	slices.Sort(members)
 	return slices.Compact(members)
 }

@@ -1,6 +1,21 @@
 package values
 
-import "testing"
+import (
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestConcatKeepsEveryElementAndSharesNone(t *testing.T) {
+	long := String(strings.Repeat("0123456", 10_000))
+	whole := Concat(long[:1], nil, long[1:50_000], long[50_000:])
+	if !slices.Equal(whole, long) || &whole[0] == &long[0] {
+		t.Errorf("got %d bytes that are not a copy of the %d", len(whole), len(long))
+	}
+	if Concat[String]() == nil {
+		t.Error("an empty string is nil")
+	}
+}
 
 func TestEqualIgnoresOnlyTheOrderOfEntries(t *testing.T) {
 	hash := Hash{{"a", "1"}, {"b", "2"}, {"c", "3"}}

@@ -86,7 +86,9 @@ func (n *Node) finish() {
 	Expect(n.Remove()).To(Succeed())
 	crash := max(strings.Index(log, "BUG REPORT START"), strings.Index(log, "internal error, please"), strings.Index(log, "== CRITICAL =="))
 	if crash >= 0 {
-		Fail(fmt.Sprintf("the server at %s is unwell:\n%.6000s", n.Addr(), log[max(crash-500, 0):]))
+		// Only a spec's first failure is shown, and that is often a consequence of this one.
+		GinkgoWriter.Printf("The log of %s has:\n%.12000s\n", n.Addr(), log[max(crash-1500, 0):])
+		Fail(fmt.Sprintf("the server at %s is unwell:\n%.1500s", n.Addr(), log[crash:]))
 	}
 	if !running && !n.killed || CurrentSpecReport().Failed() {
 		GinkgoWriter.Printf("The log of %s ends:\n%s\n", n.Addr(), log[max(len(log)-2500, 0):])

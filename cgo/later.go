@@ -6,7 +6,10 @@ package cgo
 */
 import "C"
 
-import handles "runtime/cgo"
+import (
+	handles "runtime/cgo"
+	"sync"
+)
 
 // Later is the reply that blocks a client until Answer is called, on the main thread.
 //
@@ -38,14 +41,18 @@ func (l *Later) Answer(reply Reply) {
 	C.kv_unblock(l.blocked, C.uintptr_t(handles.NewHandle(l)))
 }
 
-// Resume has run take the running command's context for that of the client, whose own call that was.
+// lasting is the context of resumed commands. A forwarded reply refers to the context that it was
+// made in until it is sent, and by then the running command's own is gone from the stack.
+var lasting = sync.OnceValue(func() *C.KvCtx { return C.RM_GetDetachedThreadSafeContext(Detached.ptr) })
+
+// Resume must be called inside a command. It gives run the client's own call, in a context that stands for the client's.
 // It reports whether the user still exists.
-func (l *Later) Resume(running Context, own Call, user User, run func(Call)) bool {
-	own.Context = Context{running.ptr, &l.caller}
+func (l *Later) Resume(own Call, user User, run func(Call)) bool {
+	own.Context = Context{lasting(), &l.caller}
 	own.DB(own.Selected).Select()
 	return user.check(func(user *C.KvUser) bool {
-		C.RM_SetContextUser(running.ptr, user)
-		defer C.RM_SetContextUser(running.ptr, nil)
+		C.RM_SetContextUser(own.ptr, user)
+		defer C.RM_SetContextUser(own.ptr, nil)
 		C.kv_host.resuming = 1
 		defer func() { C.kv_host.resuming = 0 }()
 		run(own)

@@ -83,6 +83,14 @@ var _ = Describe("Another module", func() {
 		expectAgreement(n, replica)
 	})
 
+	It("may overwrite the stack between a waiting client's command and its reply", func() {
+		n.Must("config", "set", "kvolve.large-value-bytes", "512")
+		large := strings.Repeat("x", 5000)
+		n.Must("set", "b:1", large)
+		n.Install(update("b:", 0, 1, exclaim))
+		Expect(send(n.Conn, "neighbour.scribble; get b:1")).To(HaveExactElements("OK", large+"!"))
+	})
+
 	It("may log clients in as users of its own", func() {
 		c := n.Connect()
 		replies := send(c, "neighbour.login; get a:1; del a:2; set a:2 new")

@@ -129,8 +129,8 @@ func (p *postponed) answer(reply cgo.Reply) {
 
 func (x *Interceptor) resume(p *postponed) (reply cgo.Reply, wait *engine.Wait) {
 	reply = cgo.Error("ERR internal error in KVolve; see the server's log")
-	x.Engine.Work("resume", p.Name, func(ctx cgo.Context) {
-		if !p.later.Resume(ctx, p.call, p.user, func(call cgo.Call) {
+	x.Engine.Work("resume", p.Name, func(cgo.Context) {
+		if !p.later.Resume(p.call, p.user, func(call cgo.Call) {
 			in := p.invocation
 			in.call, in.visit = call, x.visitOf(call, in.user)
 			switch refusal := in.refusalAfterWait(); {

@@ -108,6 +108,19 @@ static int list_index(void *ctx, void **argv, int argc) {
     return 0;
 }
 
+static void fill_stack(void) {
+    volatile unsigned char stack[1 << 16];
+    for (size_t i = 0; i < sizeof stack; i++) stack[i] = 0x7f;
+}
+
+/* NEIGHBOUR.SCRIBBLE: from now on, overwrites what earlier calls left on the stack, in each turn of the event loop. */
+static int scribble(void *ctx, void **argv, int argc) {
+    (void)argv, (void)argc;
+    struct event { unsigned long long id, version; } event_loop = {15, 1};
+    int refused = API(int, SubscribeToServerEvent, void *, struct event, void (*)(void))(ctx, event_loop, fill_stack);
+    return API(int, ReplyWithSimpleString, void *, const char *)(ctx, refused ? "refused" : "OK");
+}
+
 static int add(void *ctx, const char *name, int (*handler)(void *, void **, int), int key) {
     return API(int, CreateCommand, void *, const char *, int (*)(void *, void **, int), const char *, int, int, int)(ctx, name, handler, "readonly", key, key, key);
 }
@@ -117,5 +130,6 @@ int RedisModule_OnLoad(void *ctx) {
     API(void, SetModuleAttribs, void *, const char *, int, int)(ctx, "neighbour", 1, 1);
     return add(ctx, "neighbour.get", get, 0) || add(ctx, "neighbour.length", length, 1) || add(ctx, "neighbour.login", login, 0) ||
            add(ctx, "neighbour.created", created, 0) || add(ctx, "neighbour.forget", forget, 1) ||
-           add(ctx, "neighbour.index", list_index, 0) || add(ctx, "neighbour.undeclared", length, 0);
+           add(ctx, "neighbour.index", list_index, 0) || add(ctx, "neighbour.undeclared", length, 0) ||
+           add(ctx, "neighbour.scribble", scribble, 0);
 }

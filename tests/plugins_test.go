@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strconv"
 	"strings"
 
 	. "github.com/onsi/ginkgo/v2"
@@ -83,6 +84,18 @@ var _ = Describe("Plugins", func() {
 		n.Install(pluginSpec("F"), plugin(`if string(in) == "hang" { select {} }; return append(in, '!'), nil`)...)
 		Expect(send(n.Conn, "get a:1; config set kvolve.transform-timeout-ms 50000; get a:2")).
 			To(HaveExactElements(failWith("NOTMIGRATED", "timed out"), "OK", "x!"))
+	})
+
+	It("may keep a key's name, also on the old view", func() {
+		n := rig.Start(rig.Lazy, rig.Plugins)
+		remembers := pluginWith("var first string", `if first == "" { first = key }; return []byte(first), nil`)
+		n.Install(rolling(update("a:", 0, 1, "up: [{plugin: p.so, func: F}], down: [{plugin: p.so, func: F}]")), remembers...)
+		first := "a:" + strings.Repeat("x", 200)
+		n.Must("set", first, "value")
+		for i := range 20 {
+			n.Must("set", "b:"+strconv.Itoa(i), strings.Repeat("y", len(first)))
+		}
+		Expect(send(n.Conn, "set a:2 value; get a:2")).To(HaveExactElements("OK", first))
 	})
 
 	It("do not load from an RDB file or a primary unless they are enabled", func() {

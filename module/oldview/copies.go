@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"kvolve/cgo"
@@ -125,8 +126,9 @@ func (p *copied) goDown() (err error) {
 }
 
 func (k *key) through(pipeline *steps.Pipeline, name string, in engine.Content) (engine.Content, error) {
+	// A plugin may keep the name for longer than the server does.
 	job := &steps.Job{
-		Stages: []steps.Stage{{Pipeline: pipeline, Key: name, InstalledAt: time.Now().UnixMilli()}},
+		Stages: []steps.Stage{{Pipeline: pipeline, Key: strings.Clone(name), InstalledAt: time.Now().UnixMilli()}},
 		Kind:   in.Kind, Value: in.Value, ExpireAt: in.ExpireAt,
 	}
 	if steps.Run([]*steps.Job{job}, k.limits, time.Time{}); job.Err != nil || job.Dropped {

@@ -1,7 +1,6 @@
 #include "calls.h"
 
 #include <errno.h>
-#include <string.h>
 
 #include "dialect.h"
 #include "host.h"
@@ -19,10 +18,9 @@ void kv_release(KvString **argv, int count) {
     RM_Free(argv);
 }
 
-KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format, KvString **argv, int count) {
+static KvCallResult call_as(KvCalling calling, KvCtx *ctx, const char *command, const char *format, KvString **argv, int count) {
     KvCalling outer = kv_host.calling;
-    /* Only a script is called with M, which leaves it to the server whether there is memory for it. */
-    kv_host.calling = strchr(format, 'M') ? KV_CALLING_SCRIPT : KV_CALLING;
+    kv_host.calling = calling;
     errno = 0;
     KvCallResult result = {kv_api.Call(ctx, command, format, argv, (size_t)count), 0};
     kv_host.calling = outer;
@@ -30,11 +28,20 @@ KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format,
     return result;
 }
 
+KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format, KvString **argv, int count) {
+    return call_as(KV_CALLING, ctx, command, format, argv, count);
+}
+
 KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count) {
     char format[16] = "Ev"; /* Errors come as replies; the arguments are a vector. */
-    if (flags.len) memcpy(format + 2, flags.ptr, flags.len);
+    KvCalling calling = KV_CALLING;
+    for (size_t from = 0, to = 2; from < flags.len; from++) {
+        /* L, for a script, is a flag of ours. */
+        if (flags.ptr[from] == 'L') calling = KV_CALLING_SCRIPT;
+        else format[to++] = flags.ptr[from];
+    }
     KvString **argv = kv_unpack(packed, count);
-    KvCallResult result = kv_call_vector(ctx, kv_bytes(argv[0]).ptr, format, argv + 1, count - 1);
+    KvCallResult result = call_as(calling, ctx, kv_bytes(argv[0]).ptr, format, argv + 1, count - 1);
     kv_release(argv, count);
     return result;
 }

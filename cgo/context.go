@@ -77,7 +77,9 @@ const (
 	// MayBlock is for Forward, which then blocks the client too. Redis 7.0 lacks it.
 	MayBlock Mode = "K"
 	// AsScript is for EVAL and its like, whose own calls then pass the filter.
-	AsScript Mode = "M"
+	AsScript Mode = "L"
+	// IfRoom refuses what the server would refuse a client for want of memory.
+	IfRoom Mode = "M"
 )
 
 func (c Context) call(mode Mode, args []string) C.KvCallResult {

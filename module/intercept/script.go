@@ -73,6 +73,10 @@ func (x *Interceptor) runScript(in invocation) (reply cgo.Reply) {
 	if in.user != "" {
 		mode += cgo.AsCaller
 	}
+	// From the timer the server judges by the memory in use now, which is just over the limit whenever it evicts.
+	if !cgo.Resuming() || engine.ForCommands.Exceeded(in.call.Flags()) {
+		mode += cgo.IfRoom
+	}
 	x.script = &in.visit
 	defer func() { x.script = nil }()
 	cgo.DuringScript(x.seesNew(in.Viewpoint), func() { reply = in.call.DB(in.call.Selected).Forward(mode, in.Args...) })

@@ -49,3 +49,20 @@ KvBlocked *kv_block(KvCtx *ctx) {
 }
 
 void kv_unblock(KvBlocked *blocked, uintptr_t handle) { RM_UnblockClient(blocked, (void *)handle); }
+
+static int following, before_sleep;
+
+static void on_event_loop(KvCtx *ctx, KvEvent event, uint64_t subevent, void *data) {
+    (void)ctx, (void)event, (void)data;
+    enum { BEFORE_SLEEP = 0 };
+    before_sleep = subevent == BEFORE_SLEEP;
+}
+
+void kv_follow_event_loop(int wanted) {
+    enum { EVENT_LOOP = 15 };
+    if (wanted == following) return;
+    following = wanted, before_sleep = 0;
+    RM_SubscribeToServerEvent(kv_host.ctx, (KvEvent){EVENT_LOOP, 1}, wanted ? on_event_loop : NULL);
+}
+
+int kv_before_sleep(void) { return before_sleep; }

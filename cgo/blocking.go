@@ -37,7 +37,10 @@ func (w WaitForKeys) send(c Context) {
 	handle := lastHandle
 	blocked := C.kv_block_on_keys(c.ptr, pack(w.Keys), C.int(len(w.Keys)), C.longlong(w.Timeout.Milliseconds()), handle)
 	waits[handle] = wait{w, blocked}
+	waitsChanged()
 }
+
+func waitsChanged() { C.kv_follow_event_loop(flag(Server.KeepsWaiterCurrent && len(waits) > 0)) }
 
 // ReviewWaits has the clients that wait for keys try again. One whose keys have got other
 // names times out instead, since a blocked client cannot be given more keys.
@@ -63,8 +66,12 @@ func goKeyReady(ctx *C.KvCtx, handle C.uintptr_t) (status C.int) {
 	defer C.RM_SelectDb(ctx, C.int(call.Selected))
 	defer survive(func() { errPanicked.send(call.Context) })
 	reply := waits[handle].Retry(call)
-	if reply == nil {
+	if reply == nil && C.kv_before_sleep() == 0 {
 		return C.KV_ERR
+	}
+	if reply == nil {
+		// The client sends its command again, as after any timeout. See KeepsWaiterCurrent.
+		reply = NullArray{}
 	}
 	reply.send(call.Context)
 	return C.KV_OK
@@ -74,4 +81,5 @@ func goKeyReady(ctx *C.KvCtx, handle C.uintptr_t) (status C.int) {
 func goWaitEnded(handle C.uintptr_t) {
 	defer survive(nil)
 	delete(waits, handle)
+	waitsChanged()
 }

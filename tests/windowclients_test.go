@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"strconv"
 	"strings"
 
 	. "github.com/onsi/ginkgo/v2"
@@ -84,6 +85,31 @@ var _ = Describe("A worker that is blocked in a window", func() {
 		Entry("from meanwhile", hidesLarge, "rpush a:q 10", "rpush a:q 1", false),
 		Entry("as another type", rolling(update("a:", 0, 1, `up: [{jq: tojson, as: string}], down: [{jq: fromjson, as: list}]`)), "set a:q []", `set a:q ["1"]`, true),
 	)
+
+	It("can be closed after a script's job has gone to another", func() {
+		n.Install(rollingAToB)
+		first, second := inBackground(n, n.Connect(), "brpop a:q 0"), n.Connect()
+		id := second.Do("client", "id")
+		idle := inBackground(n, second, "brpop a:q 0")
+		n.Connect().Must("eval", "return redis.call('lpush', KEYS[1], 'job')", "1", "a:q")
+		Eventually(first).Should(Receive(Equal("[a:q job]")))
+		if n.IsRedis70() {
+			Eventually(idle).Should(Receive(Equal(rig.Nil)))
+		}
+		Expect(n.Do("client", "kill", "id", id)).To(Equal("1"))
+		// Other values take the closed client's memory, and an expiry has the server look at its current client.
+		for size := 560; size < 900; size += 4 {
+			n.Must("set", strconv.Itoa(size), strings.Repeat("x", size), "px", "50")
+		}
+		Eventually(n.Do).WithArguments("dbsize").Should(Equal("0"))
+	})
+
+	It("waits on after a command's job has gone to another", func() {
+		n.Install(rollingAToB)
+		first, second := inBackground(n, n.Connect(), "brpop a:q 0"), inBackground(n, n.Connect(), "brpop a:q 0")
+		send(n.Connect(), "lpush a:q 1; lpush a:q 2")
+		Expect([]string{<-first, <-second}).To(HaveExactElements("[a:q 1]", "[a:q 2]"))
+	})
 
 	It("wakes when mended steps show it an element", func() {
 		n.Install(hidesLarge)
@@ -277,3 +303,19 @@ var _ = Describe("The old view", func() {
 		Expect(send(n.Conn, "set a:{3} x; get a:{3}; set a:1 x")).To(HaveExactElements("OK", "x", failWith("CROSSSLOT")))
 	})
 })
+
+var _ = DescribeTable("A script of the old view on a full server", func(policy string, served bool) {
+	n := rig.Start(rig.Lazy, "maxmemory-policy "+policy)
+	n.Install(rollingAToB)
+	n.Must("eval", "for i = 1, 4000 do redis.call('set', i, string.rep('x', 1000)) end", "0")
+	n.Must("config", "set", "maxmemory", strconv.Itoa(n.Count("used_memory")-500_000))
+	Eventually(func() bool { return !served || n.Count("used_memory") < n.Count("maxmemory")+50_000 }).Should(BeTrue())
+	for i := range 30 {
+		reply := n.Do("eval", "#!lua\nreturn redis.call('set', KEYS[1], ARGV[1])", "1", "a:"+strconv.Itoa(i), strings.Repeat("y", 1000))
+		if served {
+			Expect(reply).To(Equal("OK"))
+		} else {
+			Expect(reply).To(failWith("OOM"))
+		}
+	}
+}, Entry("runs if keys are evicted", "allkeys-lru", true), Entry("is refused if they are not", "noeviction", false))

@@ -40,15 +40,14 @@ func (w WaitForKeys) send(c Context) {
 	waitsChanged()
 }
 
-func waitsChanged() { C.kv_follow_event_loop(flag(Server.KeepsWaiterCurrent && len(waits) > 0)) }
+func waitsChanged() { C.kv_follow_event_loop(flag(Server.ServesLateKeysUnsafely && len(waits) > 0)) }
 
 // ReviewWaits has the clients that wait for keys try again. One whose keys have got other
 // names times out instead, since a blocked client cannot be given more keys.
 func ReviewWaits() {
 	for _, w := range waits {
-		if slices.ContainsFunc(w.KeysNow(), func(name string) bool { return !slices.Contains(w.Keys, name) }) {
-			// Unlike CLIENT UNBLOCK, this cannot meet a later command of that client, or a postponed one.
-			C.RM_UnblockClient(w.blocked, nil)
+		if slices.ContainsFunc(w.KeysNow(), func(name string) bool { return !slices.Contains(w.Keys, name) }) || w.mayBePassedOver() {
+			w.timeOut()
 			continue
 		}
 		C.RM_SelectDb(Detached.ptr, C.int(w.DB))
@@ -56,6 +55,27 @@ func ReviewWaits() {
 			key := C.kv_string(lend(name))
 			C.RM_SignalKeyAsReady(Detached.ptr, key)
 			C.RM_FreeString(nil, key)
+		}
+	}
+}
+
+// mayBePassedOver reports whether the client would be served from one ready key, and still be met at another.
+func (w wait) mayBePassedOver() bool {
+	if !Server.ServesLateKeysUnsafely {
+		return false
+	}
+	names := slices.Compact(slices.Sorted(slices.Values(w.Keys)))
+	return len(slices.DeleteFunc(names, func(name string) bool { return Detached.DB(w.DB).Info(name).Type == Missing })) > 1
+}
+
+// timeOut, unlike CLIENT UNBLOCK, cannot meet a later command of that client, or a postponed one.
+func (w wait) timeOut() { C.RM_UnblockClient(w.blocked, nil) }
+
+// TimeOutWaits ends the waits for any key that is concerned.
+func TimeOutWaits(concerned func(name string) bool) {
+	for _, w := range waits {
+		if slices.ContainsFunc(w.Keys, concerned) {
+			w.timeOut()
 		}
 	}
 }
@@ -70,7 +90,7 @@ func goKeyReady(ctx *C.KvCtx, handle C.uintptr_t) (status C.int) {
 		return C.KV_ERR
 	}
 	if reply == nil {
-		// The client sends its command again, as after any timeout. See KeepsWaiterCurrent.
+		// The client sends its command again, as after any timeout. See ServesLateKeysUnsafely.
 		reply = NullArray{}
 	}
 	reply.send(call.Context)

@@ -207,3 +207,6 @@ func RecentlyWatched() []string { return takeList(C.kv_recent_names(1)) }
 func RecentlyBlockedOn() (names []string, completeSince time.Time) {
 	return takeList(C.kv_recent_names(0)), time.UnixMilli(int64(C.kv_blocked_complete_since()))
 }
+
+// WasBlockedOn looks in the same record, and also knows the names that no update concerns.
+func WasBlockedOn(name string) bool { return C.kv_was_blocked_on(lend(name)) != 0 }

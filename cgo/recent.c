@@ -48,3 +48,10 @@ KvList kv_recent_names(int watched) {
 }
 
 long long kv_blocked_complete_since(void) { return kv_blocked_on.complete_since; }
+
+int kv_was_blocked_on(KvBytes name) {
+    int not_in_newer, not_in_older;
+    RM_DictGetC(kv_blocked_on.newer, name.ptr, name.len, &not_in_newer);
+    RM_DictGetC(kv_blocked_on.older, name.ptr, name.len, &not_in_older);
+    return !not_in_newer || !not_in_older;
+}

@@ -23,6 +23,7 @@ void kv_recent_init(KvRecent *recent);
 void kv_recent_add(KvRecent *recent, KvBytes name);
 KvList kv_recent_names(int watched);
 long long kv_blocked_complete_since(void);
+int kv_was_blocked_on(KvBytes name);
 #pragma GCC visibility pop
 
 #endif

@@ -83,12 +83,17 @@ func WritesPaused() bool { return C.RM_AvoidReplicaTraffic() != 0 }
 func MemoryRatio() float64 { return float64(C.RM_GetUsedMemoryRatio()) }
 
 // MaxMemory is the setting maxmemory.
-func MaxMemory() float64 {
+func MaxMemory() float64 { return infoNumber("memory", "maxmemory") }
+
+// BlockedClients counts those that are blocked for any reason.
+func BlockedClients() int { return int(infoNumber("clients", "blocked_clients")) }
+
+func infoNumber(section, field string) float64 {
 	var memory arena
 	defer memory.free()
-	info := C.RM_GetServerInfo(Detached.ptr, memory.text("memory"))
+	info := C.RM_GetServerInfo(Detached.ptr, memory.text(section))
 	defer C.RM_FreeServerInfo(Detached.ptr, info)
-	return float64(C.atof(C.RM_ServerInfoGetFieldC(info, memory.text("maxmemory"))))
+	return float64(C.atof(C.RM_ServerInfoGetFieldC(info, memory.text(field))))
 }
 
 // ReleaseIdlePages takes the code of the module and the plugins, which Go cannot

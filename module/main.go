@@ -59,7 +59,10 @@ func newModule(table *cmdtable.Table, connected []clients.Client) *module {
 	e := engine.New()
 	m := &module{engine: e, sweep: sweep.New(e), waiters: clients.NewWaiters(e, connected)}
 	m.gate = clients.NewGate(e, m.wake)
-	m.Interceptor = &intercept.Interceptor{Table: table, Engine: e, Gate: m.gate, Transactions: &m.transactions, Moves: reshard.NewGuard(e), SlotsHidden: m.sweep.Distrust, Hurry: func() { m.wakeAfter(0) }}
+	m.Interceptor = &intercept.Interceptor{
+		Table: table, Engine: e, Gate: m.gate, Transactions: &m.transactions, Waiters: m.waiters,
+		Moves: reshard.NewGuard(e), SlotsHidden: m.sweep.Distrust, Hurry: func() { m.wakeAfter(0) },
+	}
 	m.Handlers = &commands.Handlers{Engine: e, Sweep: m.sweep, Gate: m.gate, Interceptor: m.Interceptor, Wake: m.wake}
 	e.OnChange = m.catalogChanged
 	return m

@@ -322,3 +322,12 @@ var _ = Describe("A large key", func() {
 		Expect([]int{storedKeys(from.Conn)(), storedKeys(to.Conn)()}).To(Equal([]int{0, 1}))
 	})
 })
+
+var _ = It("A client that waits for a large key gets an error when the cluster goes down", func() {
+	n := rig.StartCluster(1, false, rig.Lazy, smallPieces).Primaries[0]
+	fillLarge(n.Conn, "set", "a:1")
+	n.Install(update("a:", 0, 1, `up: [{json: "last(range(50000)) as $slow | . * 10"}]`))
+	reply := inBackground(n, n.Connect(), "sadd a:1 1")
+	n.Must("cluster", "delslots", "1")
+	Eventually(reply).Should(Receive(Or(failWith("TRYAGAIN"), failWith("CLUSTERDOWN"))))
+})

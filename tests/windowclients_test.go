@@ -86,31 +86,6 @@ var _ = Describe("A worker that is blocked in a window", func() {
 		Entry("as another type", rolling(update("a:", 0, 1, `up: [{jq: tojson, as: string}], down: [{jq: fromjson, as: list}]`)), "set a:q []", `set a:q ["1"]`, true),
 	)
 
-	It("can be closed after a script's job has gone to another", func() {
-		n.Install(rollingAToB)
-		first, second := inBackground(n, n.Connect(), "brpop a:q 0"), n.Connect()
-		id := second.Do("client", "id")
-		idle := inBackground(n, second, "brpop a:q 0")
-		n.Connect().Must("eval", "return redis.call('lpush', KEYS[1], 'job')", "1", "a:q")
-		Eventually(first).Should(Receive(Equal("[a:q job]")))
-		if n.IsRedis70() {
-			Eventually(idle).Should(Receive(Equal(rig.Nil)))
-		}
-		Expect(n.Do("client", "kill", "id", id)).To(Equal("1"))
-		// Other values take the closed client's memory, and an expiry has the server look at its current client.
-		for size := 560; size < 900; size += 4 {
-			n.Must("set", strconv.Itoa(size), strings.Repeat("x", size), "px", "50")
-		}
-		Eventually(n.Do).WithArguments("dbsize").Should(Equal("0"))
-	})
-
-	It("waits on after a command's job has gone to another", func() {
-		n.Install(rollingAToB)
-		first, second := inBackground(n, n.Connect(), "brpop a:q 0"), inBackground(n, n.Connect(), "brpop a:q 0")
-		send(n.Connect(), "lpush a:q 1; lpush a:q 2")
-		Expect([]string{<-first, <-second}).To(HaveExactElements("[a:q 1]", "[a:q 2]"))
-	})
-
 	It("wakes when mended steps show it an element", func() {
 		n.Install(hidesLarge)
 		n.Must("rpush", "a:q", "10")

@@ -79,9 +79,10 @@ type Dialect struct {
 	ClusterNeedsConnection bool
 	// TimerPassesForPrimary means that a replica which is cut off takes a timer's commands for its primary's, which see expired keys.
 	TimerPassesForPrimary bool
-	// KeepsWaiterCurrent means that a client which a module leaves waiting for a ready key stays the current
-	// client, unless a command is running. The server crashes if another client then closes it.
-	KeepsWaiterCurrent bool
+	// ServesLateKeysUnsafely means that two things can crash the server if a key becomes ready outside a client's command.
+	// A pause may begin before the blocked client pops. And a module's client that the server passes over stays
+	// the current one, even after another client has closed it.
+	ServesLateKeysUnsafely bool
 	// SignalCountsLookup means that announcing a changed key counts a hit or a miss.
 	SignalCountsLookup bool
 }
@@ -114,7 +115,7 @@ func Of(info func(field string) string) Dialect {
 		ScriptsShareClients:    valkey && v.atLeast(9),
 		ClusterNeedsConnection: valkey && !v.atLeast(9, 1),
 		TimerPassesForPrimary:  !since72,
-		KeepsWaiterCurrent:     !since72,
+		ServesLateKeysUnsafely: !since72,
 		SignalCountsLookup:     !valkey && v.atLeast(8, 6),
 		BuiltInModules:         []string{"vectorset", "lua"},
 	}

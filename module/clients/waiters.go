@@ -81,10 +81,21 @@ func keepCachesValid(list []Client, window *catalog.Epoch) {
 // turnAway times out the commands that may be blocked on a window's old names. They
 // would get the new format or nothing, and their clients send them again.
 func (w *Waiters) turnAway(ctx cgo.Context, list []Client, window *catalog.Epoch) {
-	names, knownSince := w.recentlyBlockedOn()
-	concerned := slices.ContainsFunc(names, func(name string) bool {
+	names, _ := cgo.RecentlyBlockedOn()
+	w.timeOutNative(ctx, list, slices.ContainsFunc(names, func(name string) bool {
 		return slices.ContainsFunc(window.Rules, func(rule *catalog.Rule) bool { return strings.HasPrefix(name, rule.Prefix) })
-	})
+	}))
+}
+
+// TimeOut must be called from the timer. It ends the commands that may be blocked on one of the names, or on any key.
+func (w *Waiters) TimeOut(names []string, anyKey bool) {
+	cgo.TimeOutWaits(func(name string) bool { return anyKey || slices.Contains(names, name) })
+	w.timeOutNative(cgo.Detached, List(cgo.Detached), anyKey || slices.ContainsFunc(names, cgo.WasBlockedOn))
+}
+
+// timeOutNative ends all that the server has blocked if some are concerned, and otherwise those whose keys are forgotten.
+func (w *Waiters) timeOutNative(ctx cgo.Context, list []Client, concerned bool) {
+	_, knownSince := w.recentlyBlockedOn()
 	for _, c := range list {
 		if c.waitsNatively() && (concerned || c.mayPredate(knownSince)) {
 			c.unblock(ctx)

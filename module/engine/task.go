@@ -44,6 +44,8 @@ type task struct {
 	// needs is the memory that the draft is expected to take.
 	needs     int
 	lacksRoom bool
+	// misrouted means that it ended because the key's slot is not served.
+	misrouted bool
 
 	source
 	// inHand is what is being transformed, or written. Until running is closed, it is the goroutine's.

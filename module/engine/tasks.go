@@ -140,6 +140,7 @@ func (k *Keyspace) complete(t *task, key *staleKey) {
 			k.migrate(key)
 		})
 	}
+	t.misrouted = key.failure == misrouted
 	// The result stays for a view, for the other keys of a chain, and for a name that is taken.
 	if t.result == nil || key.failure != nil && key.failure != unfinished && !key.failure.clash {
 		k.engine.end(t)

@@ -47,6 +47,11 @@ func (w *Wait) Over() bool {
 	return !slices.ContainsFunc(w.tasks, func(t *task) bool { return !t.ended && t.result == nil })
 }
 
+// Misrouted reports whether a task has come to nothing, as another would until the cluster serves its key.
+func (w *Wait) Misrouted() bool {
+	return slices.ContainsFunc(w.tasks, func(t *task) bool { return t.misrouted })
+}
+
 // AddClients changes the count of those that wait. Their tasks go first, at full speed.
 func (w *Wait) AddClients(change int) {
 	for _, t := range w.tasks {

@@ -23,6 +23,7 @@ type Interceptor struct {
 	Engine       *engine.Engine
 	Gate         *clients.Gate
 	Transactions *clients.Transactions
+	Waiters      *clients.Waiters
 	Moves        *reshard.Guard
 	// SlotsHidden is called before a command that may take keys out of the sweep's sight.
 	SlotsHidden func()

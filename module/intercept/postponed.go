@@ -96,21 +96,26 @@ func (x *Interceptor) Resume() (delay time.Duration) {
 	}
 	delay, until, answered := time.Hour, time.Now().Add(slice), map[*postponed]bool{}
 	defer func() { x.postponed = slices.DeleteFunc(x.postponed, func(p *postponed) bool { return answered[p] }) }()
+	var late lateKeys
+	defer x.timeOutWaiters(&late)
 	for _, p := range x.postponed {
 		switch {
 		case p.later.Gone:
 			answered[p] = true
 			p.answer(nil)
 		case p.wait != nil && !p.wait.Over():
+		case p.wait != nil && p.wait.Misrouted():
+			answered[p] = true
+			p.answer(cgo.Misrouted{})
 		case time.Now().After(until):
 			return 0
-		case cgo.WritesPaused() && (p.Is("write") || p.RunsScript && !p.Is("readonly")):
+		case cgo.WritesPaused() && p.mayWrite():
 			p.await(nil)
 			delay = min(delay, recheck)
 		case x.awaitsPlugin(p.invocation):
 			delay = min(delay, recheck)
 		default:
-			reply, wait := x.resume(p)
+			reply, wait := x.resume(p, &late)
 			if p.await(wait); wait != nil {
 				delay = 0
 				continue
@@ -127,7 +132,7 @@ func (p *postponed) answer(reply cgo.Reply) {
 	p.later.Answer(reply)
 }
 
-func (x *Interceptor) resume(p *postponed) (reply cgo.Reply, wait *engine.Wait) {
+func (x *Interceptor) resume(p *postponed, late *lateKeys) (reply cgo.Reply, wait *engine.Wait) {
 	reply = cgo.Error("ERR internal error in KVolve; see the server's log")
 	x.Engine.Work("resume", p.Name, func(cgo.Context) {
 		if !p.later.Resume(p.call, p.user, func(call cgo.Call) {
@@ -136,10 +141,16 @@ func (x *Interceptor) resume(p *postponed) (reply cgo.Reply, wait *engine.Wait) 
 			switch refusal := in.refusalAfterWait(); {
 			case refusal != nil:
 				reply = refusal
-			case in.RunsScript:
-				reply, wait = x.attemptScript(in)
-			default:
+				return
+			case !in.RunsScript:
 				reply, wait = x.attempt(in, true)
+			default:
+				if wait = x.prepareScript(in); wait == nil {
+					reply = x.runScript(in)
+				}
+			}
+			if wait == nil {
+				x.noteLateKeys(in, late)
 			}
 		}) {
 			reply = cgo.Error("NOPERM the user has been deleted")

@@ -15,12 +15,21 @@ import (
 // the script is run from the timer. Where that cannot be, the script never counts as slow.
 
 func (x *Interceptor) serveScript(in invocation) cgo.Reply {
-	if in.mayWait() && !in.needsOwnFlags() {
-		return x.postpone(in, nil)
+	mayWait := in.mayWait() && !in.needsOwnFlags()
+	if mayWait {
+		if !x.mayWakeUnsafely(in) || x.awaitsPlugin(in) {
+			return x.postpone(in, nil)
+		}
+		if wait := x.prepareScript(in); wait != nil {
+			return x.postpone(in, wait)
+		}
 	}
 	const setting, never = "busy-reply-threshold", "1000000000000"
 	before := cgo.Text(cgo.Field(in.call.Run(cgo.Local, "config", "get", setting), setting))
 	if cgo.Failure(in.call.Run(cgo.Local, "config", "set", setting, never)) != nil {
+		if mayWait {
+			return x.postpone(in, nil)
+		}
 		return cgo.Error("NOTMIGRATED KVolve needs the command CONFIG under that name to run this script now; send it outside a transaction")
 	}
 	defer in.call.Run(cgo.Local, "config", "set", setting, before)
@@ -47,7 +56,8 @@ func (x *Interceptor) holdsUpScript(r request) (held bool) {
 	return held
 }
 
-func (x *Interceptor) attemptScript(in invocation) (reply cgo.Reply, wait *engine.Wait) {
+// prepareScript returns what the script has to wait for, or nil.
+func (x *Interceptor) prepareScript(in invocation) (wait *engine.Wait) {
 	translated, _ := in.inNewNames(in.Viewpoint)
 	x.Engine.Use(in.call.DB(in.call.Selected), func(k *engine.Keyspace) {
 		view := k.View()
@@ -61,10 +71,7 @@ func (x *Interceptor) attemptScript(in invocation) (reply cgo.Reply, wait *engin
 			}
 		})
 	})
-	if wait != nil {
-		return nil, wait
-	}
-	return x.runScript(in), nil
+	return wait
 }
 
 // runScript leaves the script's calls to the filter.

@@ -1,0 +1,93 @@
+package tests
+
+import (
+	"strconv"
+	"strings"
+
+	. "github.com/onsi/ginkgo/v2"
+	. "github.com/onsi/gomega"
+
+	"kvolve/tests/rig"
+)
+
+// Scripts and commands that had to wait are run from the module's timer, which Redis 7.0 does not expect to wake a client.
+var _ = Describe("A worker that is woken by a stand-in", func() {
+	const pushToAll = "for _, key in ipairs(KEYS) do redis.call('lpush', key, 'job') end return 1"
+	var n *rig.Node
+	BeforeEach(func() { n = rig.Start(rig.Lazy, rig.AOF, smallPieces) })
+
+	worker := func(command string) (id string, reply <-chan string) {
+		c := n.Connect()
+		id = c.Do("client", "id")
+		return id, inBackground(n, c, command)
+	}
+	// Other values take the closed client's memory. Then two writes from the timer have the server look at its current client.
+	expectSafeToClose := func(id string) {
+		GinkgoHelper()
+		Expect(n.Do("client", "kill", "id", id)).To(Equal("1"))
+		for size := 560; size < 900; size += 4 {
+			n.Must("set", strconv.Itoa(size), strings.Repeat("x", size))
+		}
+		Expect(n.Do("eval", pushToAll, "2", "x", "y")).To(Equal("1"))
+	}
+	// Only on Redis 7.0 does it time out instead.
+	expectServed := func(reply <-chan string, job string) {
+		GinkgoHelper()
+		if n.IsRedis70() {
+			job = rig.Nil
+		}
+		Eventually(reply).Should(Receive(Equal(job)))
+	}
+
+	It("takes a script's job, and the next one waits on", func() {
+		n.Install(rollingAToB)
+		_, first := worker("brpop a:q 0")
+		_, second := worker("brpop a:q 0")
+		id, _ := worker("brpop a:q 0")
+		for _, reply := range []<-chan string{first, second} {
+			n.Must("eval", pushToAll, "1", "a:q")
+			Eventually(reply).Should(Receive(Equal("[a:q job]")))
+		}
+		expectSafeToClose(id)
+	})
+
+	It("can be closed after a script has filled two of its keys", func() {
+		n.Install(rollingAToB)
+		id, reply := worker("brpop a:q a:r 0")
+		n.Must("eval", pushToAll, "2", "a:q", "a:r")
+		Eventually(reply).Should(Receive(Equal("[a:q job]")))
+		expectSafeToClose(id)
+	})
+
+	It("can be closed after a script that waited for a large key has done so", func() {
+		fillLarge(n.Conn, "set", "a:large")
+		n.Install(rolling(update("a:", 0, 1, timesTen)))
+		id, reply := worker("brpop a:q a:r 0")
+		n.Must("eval", "redis.call('lpush', KEYS[1], 1) return redis.call('lpush', KEYS[2], 1)", "3", "a:q", "a:r", "a:large")
+		expectServed(reply, "[a:q 1]")
+		expectSafeToClose(id)
+	})
+
+	It("pops before a pause that follows a script", func() {
+		n.Install(rollingAToB)
+		_, reply := worker("brpop jobs 0")
+		Expect(n.Pipeline([]string{"eval", pushToAll, "1", "jobs"}, words("client pause 50 write"))).To(HaveExactElements("1", "OK"))
+		Eventually(reply).Should(Receive(Equal("[jobs job]")))
+	})
+
+	It("does not pop in a pause that follows a command which waited", func() {
+		fillLarge(n.Conn, "set", "a:large")
+		n.Install(update("a:", 0, 1, timesTen))
+		_, reply := worker("brpop jobs 0")
+		Expect(n.Pipeline(words("sort a:large limit 0 1 store jobs"), words("client pause 50 write"))).To(HaveExactElements("1", "OK"))
+		expectServed(reply, "[jobs 10]")
+	})
+
+	It("is left alone by such a command on other keys", func() {
+		fillLarge(n.Conn, "set", "a:large")
+		n.Install(update("a:", 0, 1, timesTen))
+		_, reply := worker("brpop jobs 0")
+		send(n.Conn, "sadd a:large 1; lpush jobs job")
+		Eventually(reply).Should(Receive(Equal("[jobs job]")))
+	})
+})

@@ -15,6 +15,8 @@ type WaitForKeys struct {
 	DB      int
 	Keys    []string
 	Timeout time.Duration
+	// Writes is false for XREAD.
+	Writes bool
 	// Retry is called whenever one of the keys is ready, outside any command. It returns nil to go on waiting.
 	Retry func(Call) Reply
 	// KeysNow returns what Keys would be if the command were sent now.
@@ -71,10 +73,10 @@ func (w wait) mayBePassedOver() bool {
 // timeOut, unlike CLIENT UNBLOCK, cannot meet a later command of that client, or a postponed one.
 func (w wait) timeOut() { C.RM_UnblockClient(w.blocked, nil) }
 
-// TimeOutWaits ends the waits for any key that is concerned.
+// TimeOutWaits ends the waits that a key which is concerned could not safely wake.
 func TimeOutWaits(concerned func(name string) bool) {
 	for _, w := range waits {
-		if slices.ContainsFunc(w.Keys, concerned) {
+		if slices.ContainsFunc(w.Keys, concerned) && (w.Writes || w.mayBePassedOver()) {
 			w.timeOut()
 		}
 	}

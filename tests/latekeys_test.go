@@ -83,6 +83,16 @@ var _ = Describe("A worker that is woken by a stand-in", func() {
 		expectServed(reply, "[jobs 10]")
 	})
 
+	It("gets a stream's new entry from a script that waited", func() {
+		fillLarge(n.Conn, "set", "b:large")
+		n.Install(update("b:", 0, 1, timesTen))
+		n.Install(rolling(update("a:", 0, 1, `rename: "c:"`)))
+		_, native := worker("xread block 0 streams events $")
+		_, old := worker("xread block 0 streams a:events $")
+		n.Must("eval", "redis.call('xadd', KEYS[1], '2-1', 'f', 'v') return redis.call('xadd', KEYS[2], '2-1', 'f', 'v')", "3", "events", "a:events", "b:large")
+		Expect([]string{<-native, <-old}).To(HaveEach(ContainSubstring("2-1")))
+	})
+
 	It("is left alone by such a command on other keys", func() {
 		fillLarge(n.Conn, "set", "a:large")
 		n.Install(update("a:", 0, 1, timesTen))

@@ -90,7 +90,9 @@ func (w *Waiters) turnAway(ctx cgo.Context, list []Client, window *catalog.Epoch
 // TimeOut must be called from the timer. It ends the commands that may be blocked on one of the names, or on any key.
 func (w *Waiters) TimeOut(names []string, anyKey bool) {
 	cgo.TimeOutWaits(func(name string) bool { return anyKey || slices.Contains(names, name) })
-	w.timeOutNative(cgo.Detached, List(cgo.Detached), anyKey || slices.ContainsFunc(names, cgo.WasBlockedOn))
+	// XREAD propagates nothing. If it were sent again with $, it would miss the new entry.
+	writers := slices.DeleteFunc(List(cgo.Detached), func(c Client) bool { return c.Command == "xread" })
+	w.timeOutNative(cgo.Detached, writers, anyKey || slices.ContainsFunc(names, cgo.WasBlockedOn))
 }
 
 // timeOutNative ends all that the server has blocked if some are concerned, and otherwise those whose keys are forgotten.

@@ -27,7 +27,7 @@ func (x *Interceptor) waitIfEmpty(in invocation, reply cgo.Reply) cgo.Reply {
 	client := in.call.ClientID()
 	in.attendHiddenKeys()
 	return cgo.WaitForKeys{
-		DB: in.call.Selected, Keys: in.namesToWaitFor(in.Viewpoint), Timeout: timeout,
+		DB: in.call.Selected, Keys: in.namesToWaitFor(in.Viewpoint), Timeout: timeout, Writes: in.Is("write"),
 		Retry:   func(call cgo.Call) cgo.Reply { return x.retry(in, call) },
 		KeysNow: func() []string { return in.namesToWaitFor(x.Gate.Viewpoint(client, in.user)) },
 	}

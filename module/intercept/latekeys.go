@@ -8,7 +8,7 @@ import "kvolve/cgo"
 
 // mayWakeUnsafely reports whether the timer's running this command could wake a client on such a server.
 func (x *Interceptor) mayWakeUnsafely(in invocation) bool {
-	if !cgo.Server.ServesLateKeysUnsafely || !in.mayWrite() {
+	if !cgo.Server.ServesLateKeysUnsafely || !in.mayWrite() || in.call.Flags().Any(cgo.ReadOnlyReplica) {
 		return false
 	}
 	others := cgo.BlockedClients()

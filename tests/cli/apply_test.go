@@ -116,6 +116,16 @@ var _ = Describe("apply", func() {
 	})
 })
 
+// failedRollback leaves the rollback of increment held up by one key with this value.
+func failedRollback(node *rig.Node, value string) shell {
+	GinkgoHelper()
+	sh := shellAt(node).specs(increment)
+	sh.ok("apply", "m")
+	node.Must("set", "n:bad", value)
+	sh.fails("rollback", "m/1.yaml", "--wait")
+	return sh
+}
+
 var _ = Describe("rollback", func() {
 	It("reverses a spec once, after which it can be applied again", func() {
 		node := rig.Start(rig.Eager)
@@ -157,20 +167,14 @@ var _ = Describe("rollback", func() {
 
 	It("mends its down steps with --replace", func() {
 		node := rig.Start(rig.Eager)
-		sh := shellAt(node).specs(increment)
-		sh.ok("apply", "m")
-		node.Must("set", "n:bad", "{")
-		sh.fails("rollback", "m/1.yaml", "--wait")
+		sh := failedRollback(node, "{")
 		sh.specs(`{updates: [{prefix: "n:", from: 0, to: 1, up: [json: ".n += 1"], down: []}]}`)
 		Expect(sh.ok("rollback", "m/1.yaml", "--replace", "--wait")).To(says("replaced"))
 	})
 
 	DescribeTable("mends its down steps after the spec has been installed again", func(rolledBackAgain bool, want string) {
 		node := rig.Start(rig.Eager)
-		sh := shellAt(node).specs(increment)
-		sh.ok("apply", "m")
-		node.Must("set", "n:bad", `{"n":"7"}`)
-		sh.fails("rollback", "m/1.yaml", "--wait")
+		sh := failedRollback(node, `{"n":"7"}`)
 		Expect(sh.ok("failures")).To(says("rollback --replace"))
 		sh.specs(`{updates: [{prefix: "n:", from: 0, to: 1, up: [json: ".n += 1"], down: [json: ".n |= tonumber - 1"]}]}`)
 		if sh.ok("apply", "m"); rolledBackAgain {
@@ -182,10 +186,7 @@ var _ = Describe("rollback", func() {
 
 	It("keeps the down steps that belong to other up steps", func() {
 		node := rig.Start(rig.Eager)
-		sh := shellAt(node).specs(increment)
-		sh.ok("apply", "m")
-		node.Must("set", "n:bad", "{")
-		sh.fails("rollback", "m/1.yaml", "--wait")
+		sh := failedRollback(node, "{")
 		sh.specs(`{updates: [{prefix: "n:", from: 0, to: 1, up: [], down: []}]}`).ok("apply", "m")
 		Expect(sh.fails("rollback", "m/1.yaml", "--replace")).To(says("no down steps to replace"))
 		Expect(node.Do("get", "n:bad")).To(ContainSubstring("NOTMIGRATED"))

@@ -202,11 +202,11 @@ func AddAlias(newPrefix, oldPrefix string, epoch int, reshaped bool) {
 // RecentlyWatched lists names under pending prefixes that were lately WATCHed.
 func RecentlyWatched() []string { return takeList(C.kv_recent_names(1)) }
 
-// RecentlyBlockedOn is the same for blocking commands. The list lacks no name
-// that was used after completeSince.
-func RecentlyBlockedOn() (names []string, completeSince time.Time) {
-	return takeList(C.kv_recent_names(0)), time.UnixMilli(int64(C.kv_blocked_complete_since()))
-}
+// RecentlyBlockedOn is the same for blocking commands.
+func RecentlyBlockedOn() []string { return takeList(C.kv_recent_names(0)) }
+
+// BlockedOnKnownSince is the moment after which that record lacks no name.
+func BlockedOnKnownSince() time.Time { return time.UnixMilli(int64(C.kv_blocked_complete_since())) }
 
 // WasBlockedOn looks in the same record, and also knows the names that no update concerns.
 func WasBlockedOn(name string) bool { return C.kv_was_blocked_on(lend(name)) != 0 }

@@ -81,8 +81,7 @@ func keepCachesValid(list []Client, window *catalog.Epoch) {
 // turnAway times out the commands that may be blocked on a window's old names. They
 // would get the new format or nothing, and their clients send them again.
 func (w *Waiters) turnAway(ctx cgo.Context, list []Client, window *catalog.Epoch) {
-	names, _ := cgo.RecentlyBlockedOn()
-	w.timeOutNative(ctx, list, slices.ContainsFunc(names, func(name string) bool {
+	w.timeOutNative(ctx, list, slices.ContainsFunc(cgo.RecentlyBlockedOn(), func(name string) bool {
 		return slices.ContainsFunc(window.Rules, func(rule *catalog.Rule) bool { return strings.HasPrefix(name, rule.Prefix) })
 	}))
 }
@@ -97,7 +96,7 @@ func (w *Waiters) TimeOut(names []string, anyKey bool) {
 
 // timeOutNative ends all that the server has blocked if some are concerned, and otherwise those whose keys are forgotten.
 func (w *Waiters) timeOutNative(ctx cgo.Context, list []Client, concerned bool) {
-	_, knownSince := w.recentlyBlockedOn()
+	knownSince := w.namesKnownSince()
 	for _, c := range list {
 		if c.waitsNatively() && (concerned || c.mayPredate(knownSince)) {
 			c.unblock(ctx)
@@ -105,12 +104,11 @@ func (w *Waiters) timeOutNative(ctx cgo.Context, list []Client, concerned bool) 
 	}
 }
 
-func (w *Waiters) recentlyBlockedOn() (names []string, knownSince time.Time) {
-	names, knownSince = cgo.RecentlyBlockedOn()
-	if w.knownSince.After(knownSince) {
-		knownSince = w.knownSince
+func (w *Waiters) namesKnownSince() time.Time {
+	if recorded := cgo.BlockedOnKnownSince(); recorded.After(w.knownSince) {
+		return recorded
 	}
-	return names, knownSince
+	return w.knownSince
 }
 
 // mayPredate allows for the server's rounding of idle times to seconds.
@@ -139,7 +137,7 @@ func (w *Waiters) AfterSwap(ctx cgo.Context) {
 	if !ctx.Flags().Any(cgo.Primary) || ctx.Flags().Any(cgo.Loading) {
 		return
 	}
-	names, _ := cgo.RecentlyBlockedOn()
+	names := cgo.RecentlyBlockedOn()
 	var failed bool
 	w.eachName(ctx, names, func(k *engine.Keyspace, name string) {
 		failed = failed || w.retrying || w.leftLarge || k.HasFailed(name)
@@ -179,7 +177,7 @@ func (w *Waiters) ServeBlocked(ctx cgo.Context, list []Client) {
 	if !ctx.Flags().Any(cgo.Primary) || !slices.ContainsFunc(list, Client.waitsForKey) {
 		return
 	}
-	names, knownSince := w.recentlyBlockedOn()
+	names, knownSince := cgo.RecentlyBlockedOn(), w.namesKnownSince()
 	var failed, largeHeir bool
 	w.leftLarge = false
 	w.eachName(ctx, names, func(k *engine.Keyspace, name string) {

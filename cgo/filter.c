@@ -144,6 +144,7 @@ static __attribute__((noinline)) int looks_stale(int db, KvString *string, KvMat
 static int may_be_stale(KvString *string) {
     KvBytes name = kv_bytes(string);
     KvMatch match = kv_match(name);
+    if (!kv_settings.fast_paths) return match.latest != 0;
     for (int i = 0; match.latest && i < kv_tags.dirty_count; i++) {
         int db = kv_tags.dirty[i];
         const KvSurvey *survey = &kv_tags.databases[db].survey;

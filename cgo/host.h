@@ -23,6 +23,7 @@ typedef struct {
 
 typedef struct {
     int enable_plugins;
+    int fast_paths; /* Tests turn them off, to hold C's shortcuts against Go. */
     long long sweep_percent, transform_timeout_ms, max_value_bytes, large_value_bytes;
 } KvSettings;
 
@@ -34,7 +35,8 @@ typedef enum {
 #pragma GCC visibility push(hidden)
 extern KvHost kv_host;
 
-KvSettings kv_settings(void);
+extern KvSettings kv_settings;
+
 int kv_register_settings(KvCtx *ctx);
 void kv_register_callbacks(KvCtx *ctx);
 int kv_create_command(KvCtx *ctx, KvCommand *parent, const char *name, const char *flags, int container);

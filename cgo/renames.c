@@ -34,7 +34,7 @@ void kv_renames_add(KvBytes old, KvBytes new, int rule) {
 }
 
 /* A cluster must route the command by the right name, and another module may act in the middle of a move. */
-static int available(void) { return renames.count && !kv_host.replica && !kv_host.cluster && !kv_census_is_wanted(); }
+static int available(void) { return renames.count && kv_settings.fast_paths && !kv_host.replica && !kv_host.cluster && !kv_census_is_wanted(); }
 
 static void put_number(size_t n) {
     for (; n >= 0x80; n >>= 7) record.bytes[record.len++] = (char)(n | 0x80);

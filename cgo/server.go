@@ -23,7 +23,7 @@ type Settings struct {
 
 // CurrentSettings returns the settings as they are now.
 func CurrentSettings() Settings {
-	s := C.kv_settings()
+	s := &C.kv_settings
 	return Settings{
 		EnablePlugins:    s.enable_plugins != 0,
 		SweepPercent:     int(s.sweep_percent),

@@ -1,15 +1,13 @@
 #include "_cgo_export.h"
 #include "host.h"
 
-enum { IMMUTABLE = 1 << 0, MEMORY = 1 << 7 };
+enum { IMMUTABLE = 1 << 0, HIDDEN = 1 << 4, MEMORY = 1 << 7 };
 
 /* A migrated value is replicated in one argument, which must fit the default
  * proto-max-bulk-len together with its framing. */
 static const long long LARGEST_VALUE = 480LL << 20;
 
-static KvSettings settings;
-
-KvSettings kv_settings(void) { return settings; }
+KvSettings kv_settings;
 
 static int get_bool(const char *name, void *field) {
     (void)name;
@@ -44,10 +42,11 @@ static int add_number(KvCtx *ctx, const char *name, long long *field, long long 
 }
 
 int kv_register_settings(KvCtx *ctx) {
-    return RM_RegisterBoolConfig(ctx, "enable-plugins", 0, IMMUTABLE, get_bool, set_bool, NULL, &settings.enable_plugins) ||
-           add_number(ctx, "sweep-percent", &settings.sweep_percent, 10, 0, 100, 0) ||
-           add_number(ctx, "transform-timeout-ms", &settings.transform_timeout_ms, 5000, 1, 3600 * 1000, 0) ||
-           add_number(ctx, "max-value-bytes", &settings.max_value_bytes, 256LL << 20, 1, LARGEST_VALUE, MEMORY) ||
-           add_number(ctx, "large-value-bytes", &settings.large_value_bytes, 64 << 10, 1, LARGEST_VALUE, MEMORY) ||
+    return RM_RegisterBoolConfig(ctx, "enable-plugins", 0, IMMUTABLE, get_bool, set_bool, NULL, &kv_settings.enable_plugins) ||
+           RM_RegisterBoolConfig(ctx, "fast-paths", 1, IMMUTABLE | HIDDEN, get_bool, set_bool, NULL, &kv_settings.fast_paths) ||
+           add_number(ctx, "sweep-percent", &kv_settings.sweep_percent, 10, 0, 100, 0) ||
+           add_number(ctx, "transform-timeout-ms", &kv_settings.transform_timeout_ms, 5000, 1, 3600 * 1000, 0) ||
+           add_number(ctx, "max-value-bytes", &kv_settings.max_value_bytes, 256LL << 20, 1, LARGEST_VALUE, MEMORY) ||
+           add_number(ctx, "large-value-bytes", &kv_settings.large_value_bytes, 64 << 10, 1, LARGEST_VALUE, MEMORY) ||
            RM_LoadConfigs(ctx);
 }

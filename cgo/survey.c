@@ -56,7 +56,7 @@ static void fold(KvSurvey *survey) {
 }
 
 int kv_survey_step(void) {
-    for (int i = 0; i < kv_tags.dirty_count && !kv_dialect.hides_foreign_slots; i++) {
+    for (int i = 0; i < kv_tags.dirty_count && kv_settings.fast_paths && !kv_dialect.hides_foreign_slots; i++) {
         KvDatabase *db = &kv_tags.databases[kv_tags.dirty[i]];
         RM_SelectDb(kv_host.ctx, kv_tags.dirty[i]);
         if (db->survey.cursor) scan(db);

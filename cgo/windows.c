@@ -105,7 +105,7 @@ static int rename_keys(const KvCommandInfo *command, KvString **args, int argc, 
 }
 
 static int is_simple(const KvCommandInfo *command, int argc) {
-    if (!command || !command->stand_in || argc > MAX_ARGS || (command->arity > 0 ? argc != command->arity : argc < -command->arity)) return 0;
+    if (!kv_settings.fast_paths || !command || !command->stand_in || argc > MAX_ARGS || (command->arity > 0 ? argc != command->arity : argc < -command->arity)) return 0;
     /* On a replica, a write is its primary's or is refused. */
     return !kv_windows.awaited && !kv_windows.in_script && (!kv_host.replica || command->stand_in == KV_READS) && !kv_census_is_behind();
 }

@@ -264,7 +264,7 @@ func (p *copied) goUp(after engine.Content, edits bool) (_ engine.Content, err e
 	} else if !edits {
 		seen = slices.DeleteFunc(seen, func(e seenElement) bool { return e.hidden })
 	}
-	after.Value, err = p.merge(after.Kind, seen, entriesOf(after.Value))
+	after.Value, err = p.merge(after.Kind, seen, slices.Collect(values.Elements(after.Value)))
 	after.Exists, after.ExpireAt = after.Value != nil, p.expiryFor(after)
 	return after, err
 }

@@ -9,7 +9,6 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"kvolve/transformers/internal/each"
 	"kvolve/transformers/pluginload"
 	"kvolve/transformers/specfile"
 	"kvolve/transformers/values"
@@ -96,19 +95,15 @@ func Alike(a, b values.Value) bool {
 
 // withCanonicalJSON lets an example lay out its JSON freely. The spelling of numbers still counts.
 func withCanonicalJSON(v values.Value) values.Value {
-	switch v := v.(type) {
-	case values.String:
-		return values.String(canonicalJSON(string(v)))
-	case values.List:
-		return values.List(each.Map(v, canonicalJSON))
-	case values.Set:
-		return values.Set(each.Map(v, canonicalJSON))
-	case values.Hash:
-		return values.Hash(each.Map(v, func(f values.Field) values.Field { return values.Field{Name: f.Name, Value: canonicalJSON(f.Value)} }))
-	case values.ZSet:
-		return values.ZSet(each.Map(v, func(m values.Member) values.Member { return values.Member{Name: canonicalJSON(m.Name), Score: m.Score} }))
+	if v == nil {
+		return nil
 	}
-	return nil
+	canonical := values.NewBuilder(v.Kind(), 0)
+	for element := range values.Elements(v) {
+		element.Text = canonicalJSON(element.Text)
+		_ = canonical.Add(element) // Members that differ only in layout are both kept, and compared.
+	}
+	return canonical.Value()
 }
 
 func canonicalJSON(text string) string {

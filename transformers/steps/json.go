@@ -67,17 +67,10 @@ type jsonEditor struct {
 }
 
 func (e *jsonEditor) value(in values.Value) (values.Value, error) {
-	switch in := in.(type) {
-	case values.Hash:
-		return e.hash(in)
-	case values.List:
-		return e.list(in)
-	case values.Set:
-		return e.set(in)
-	case values.ZSet:
-		return e.zset(in)
+	if text, isString := in.(values.String); isString {
+		return e.string(text)
 	}
-	return e.string(in.(values.String))
+	return e.container(in)
 }
 
 // string copies a result only if its buffer will be used again. Nobody changes a value's bytes.
@@ -175,66 +168,35 @@ func (e *jsonEditor) editPart(focus *jq.Focus, text string, part jsondoc.Span) (
 	return err == nil
 }
 
-func (e *jsonEditor) hash(in values.Hash) (values.Hash, error) {
-	out := make(values.Hash, 0, len(in))
-	for _, field := range in {
-		text, err := e.edit(field.Value)
-		if err != nil {
-			return nil, inField(field.Name, err)
-		}
-		if text != nil {
-			out = append(out, values.Field{Name: field.Name, Value: string(text)})
-		}
+func (e *jsonEditor) container(in values.Value) (values.Value, error) {
+	if set, isSet := in.(values.Set); isSet {
+		// Every node then blames the same member.
+		in = set.Sorted()
 	}
-	return out, nil
-}
-
-func (e *jsonEditor) list(in values.List) (values.List, error) {
-	out := make(values.List, 0, len(in))
-	for i, element := range in {
-		text, err := e.edit(element)
+	out, index := values.NewBuilder(in.Kind(), values.Len(in)), e.firstIndex
+	for element := range values.Elements(in) {
+		text, err := e.edit(element.Text)
 		if err != nil {
-			place := fmt.Sprintf("element %d", e.firstIndex+i)
-			return nil, fault.At(place, place, err)
+			return nil, inElement(in.Kind(), index, element, err)
 		}
-		if text != nil {
-			out = append(out, string(text))
-		}
-	}
-	return out, nil
-}
-
-func (e *jsonEditor) set(in values.Set) (values.Set, error) {
-	out := make(values.Set, 0, len(in))
-	for _, member := range in.Sorted() {
-		text, err := e.edit(member)
-		if err != nil {
-			return nil, inMember(member, err)
-		}
-		if text != nil {
-			out = append(out, string(text))
-		}
-	}
-	return out.Sorted(), nil
-}
-
-func (e *jsonEditor) zset(in values.ZSet) (values.ZSet, error) {
-	out := make(values.ZSet, 0, len(in))
-	taken := make(map[string]bool, len(in))
-	for _, member := range in {
-		text, err := e.edit(member.Name)
-		if err != nil {
-			return nil, inMember(member.Name, err)
-		}
-		if text == nil {
+		if index++; text == nil {
 			continue
 		}
-		name := string(text)
-		if taken[name] {
-			return nil, fault.WithDetail("two members would merge into one", values.Quote(name))
+		element.Text = string(text)
+		if err := out.Add(element); err != nil {
+			return nil, fault.WithDetail(err.Error(), values.Quote(element.Text))
 		}
-		taken[name] = true
-		out = append(out, values.Member{Name: name, Score: member.Score})
 	}
-	return out, nil
+	return out.Value(), nil
+}
+
+func inElement(kind values.Kind, index int, element values.Element, err error) error {
+	switch kind {
+	case values.KindHash:
+		return inField(element.Field, err)
+	case values.KindList:
+		place := fmt.Sprintf("element %d", index)
+		return fault.At(place, place, err)
+	}
+	return inMember(element.Text, err)
 }

@@ -1,6 +1,7 @@
 package steps
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -34,6 +35,7 @@ func BenchmarkStep(b *testing.B) {
 	for i := range hash {
 		hash[i] = values.Field{Name: "field:" + strconv.Itoa(i), Value: "0123456789"}
 	}
+	jobs := slices.Repeat(values.List{sidekiqJob}, 1000)
 	for _, c := range []struct {
 		name string
 		step specfile.Step
@@ -48,6 +50,7 @@ func BenchmarkStep(b *testing.B) {
 		{"sort/600KB", specfile.Step{JSON: `.order.orderItems |= sort_by(.price) | .version = 2`}, largeOrder(600_000)},
 		{"rename/job", specfile.Step{JSON: `.a = .jid | del(.jid)`}, values.String(sidekiqJob)},
 		{"milliseconds/job", specfile.Step{JSON: `.created_at *= 1000`}, values.String(sidekiqJob)},
+		{"rename/list", specfile.Step{JSON: `.a = .jid | del(.jid)`}, jobs},
 		{"map_values/hash", specfile.Step{JQ: `map_values(. + "x")`}, hash},
 	} {
 		b.Run(c.name, func(b *testing.B) {

@@ -89,23 +89,20 @@ func (d Difference) Lines() []string {
 
 // lines has one for a string, and one for each element, member or field of anything else.
 func lines(value values.Value) (all []string) {
-	switch value := value.(type) {
-	case values.String:
-		return []string{string(value)}
-	case values.List:
-		return value
-	case values.Set:
-		return value
-	case values.Hash:
-		for _, field := range value {
-			all = append(all, field.Name+": "+field.Value)
-		}
-	case values.ZSet:
-		for _, member := range value {
-			all = append(all, member.Name+": "+strconv.FormatFloat(member.Score, 'f', -1, 64))
-		}
+	for element := range values.Elements(value) {
+		all = append(all, lineOf(value.Kind(), element))
 	}
 	return all
+}
+
+func lineOf(kind values.Kind, element values.Element) string {
+	switch kind {
+	case values.KindHash:
+		return element.Field + ": " + element.Text
+	case values.KindZSet:
+		return element.Text + ": " + strconv.FormatFloat(element.Score, 'f', -1, 64)
+	}
+	return element.Text
 }
 
 // compare leaves out the lines that both sides have, unless only their order or type differs.

@@ -18,7 +18,7 @@ var _ = DescribeTableSubtree("Authentication and ACLs", func(defaultRules string
 	var n, replica *rig.Node
 	BeforeEach(func() {
 		n = rig.Start(rig.Lazy)
-		send(n.Conn, "mset a:1 1 a:2 2 a:bad secret hidden 1; rpush list 1")
+		must(n.Conn, "mset a:1 1 a:2 2 a:bad secret hidden 1; rpush list 1")
 		replica = n.Replica()
 		n.Install(incrementAToB)
 		replica.CatchUp(n)
@@ -76,7 +76,7 @@ var _ = DescribeTableSubtree("Authentication and ACLs", func(defaultRules string
 	})
 
 	It("list only the failures that a user may name", func() {
-		n.Do("get", "b:bad")
+		Expect(n.Do("get", "b:bad")).To(failWith("NOTMIGRATED"))
 		Expect(userOf(n, "other", "+kvolve.failures ~other:*").Do("kvolve.failures")).To(Equal("[]"))
 		Expect(n.Do("kvolve.failures")).To(ContainSubstring("key:a:bad"))
 	})

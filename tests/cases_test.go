@@ -159,7 +159,7 @@ var _ = Describe("The examples", func() {
 
 	It("keep both of Sidekiq's queues where they clash, and wake its worker", func() {
 		n := rig.Start()
-		send(n.Conn, "rpush town:queue:mail old; rpush queue:mail new; rpush town:queue:sms text")
+		must(n.Conn, "rpush town:queue:mail old; rpush queue:mail new; rpush town:queue:sms text")
 		worker := n.Connect().Background("brpop", "queue:sms", "0")
 		Eventually(blockedClients(n.Conn)).Should(Equal(1))
 		n.Install(example("sidekiq-namespace/001-drop-namespace.yaml"))

@@ -100,7 +100,7 @@ var _ = Describe("An update that is checked in the background", Ordered, Continu
 	It("goes on to wait for transactions if it is rolling", func() {
 		reply, release := hold(n.Connect(), "rolling: true\n"+spec)
 		other := n.Connect()
-		send(other, "multi; get a:1")
+		must(other, "multi; get a:1")
 		release()
 		Consistently(reply, "500ms").ShouldNot(Receive())
 		Expect(other.Do("exec")).To(Equal("[x]"))

@@ -69,7 +69,7 @@ var _ = Describe("Redis Cluster", func() {
 	It("shows the migrated view on a replica", func() {
 		c := rig.StartCluster(1, true, rig.Lazy)
 		primary, replica := c.Primaries[0], c.Replicas[0]
-		send(primary.Conn, "set a:{1}s x; sadd a:{1}S x; hset a:{2}h f x")
+		must(primary.Conn, "set a:{1}s x; sadd a:{1}S x; hset a:{2}h f x")
 		primary.Install(slotKeeping)
 		replica.CatchUp(primary)
 		Expect(replica.Do("get", "b:{1}s")).To(failWith("MOVED"))
@@ -105,7 +105,7 @@ var _ = Describe("Redis Cluster", func() {
 			c = rig.StartCluster(2, false, rig.Lazy)
 			from, to = c.Owner("{3}"), c.Primaries[1]
 			Expect(from).NotTo(BeIdenticalTo(to))
-			send(from.Conn, "mset a:{3}1 1 a:{3}2 2 a:{3}3 3 a:{3}4 4; sadd a:{3}S x")
+			must(from.Conn, "mset a:{3}1 1 a:{3}2 2 a:{3}3 3 a:{3}4 4; sadd a:{3}S x")
 		})
 
 		DescribeTable("refuses to move keys between versions", func(updated func() *rig.Node) {
@@ -149,7 +149,7 @@ var _ = Describe("Redis Cluster", func() {
 			from.Install(slotKeeping)
 			to.Install(slotKeeping)
 			queued := from.Connect()
-			send(queued, "multi; set b:{3}2 new")
+			must(queued, "multi; set b:{3}2 new")
 			move := rig.BeginMove("{3}", from, to)
 			from.Must("client", "pause", "60000", "write")
 			postponed := from.Connect().Background("append", "b:{3}1", "+")
@@ -170,7 +170,7 @@ var _ = Describe("Redis Cluster", func() {
 			Eventually(blockedClients(from.Conn)).Should(Equal(1))
 			begin := []string{"cluster", "setslot", from.Do("cluster", "keyslot", "{3}"), "migrating", to.ID()}
 			Expect(from.Do(begin...)).To(failWith("TRYAGAIN", "pause"))
-			from.Pipeline(words("client unpause"), begin)
+			Expect(from.Pipeline(words("client unpause"), begin)).To(HaveExactElements("OK", Or(Equal("OK"), failWith("TRYAGAIN"))))
 			Expect(<-script).To(Equal("3"))
 			rig.BeginMove("{3}", from, to).Finish()
 			Expect(to.Do("get", "b:{3}1")).To(Equal("1!+"))
@@ -213,7 +213,7 @@ var _ = Describe("Redis Cluster", func() {
 			It("marks a rename as mixed when it moves a key that was under the new prefix before", func() {
 				replica := c.AddShard()
 				replica.Must("cluster", "replicate", from.ID())
-				send(from.Conn, "set b:{3}other x; set a:{b}stays x")
+				must(from.Conn, "set b:{3}other x; set a:{b}stays x")
 				from.Install(renameAToB)
 				move := rig.BeginMove("{3}", from, to)
 				replica.CatchUp(from)
@@ -232,11 +232,11 @@ var _ = Describe("Redis Cluster", func() {
 			for _, n := range c.Primaries {
 				n.Install(renameAToB)
 			}
-			send(from.Conn, "get b:{3}1; set a:{3}1 new")
+			must(from.Conn, "get b:{3}1; set a:{3}1 new")
 			for _, n := range c.Primaries {
 				n.Install(renameAToB, "DOWN")
 			}
-			send(from.Conn, "set {3}temporary newer; rename {3}temporary a:{3}1")
+			must(from.Conn, "set {3}temporary newer; rename {3}temporary a:{3}1")
 			rig.BeginMove("{3}", from, to)
 			Expect(from.Do("migrate", "127.0.0.1", strconv.Itoa(to.Port), "a:{3}1", "0", "10000")).To(failWith("NOTMIGRATED", "taken"))
 		})

@@ -140,7 +140,7 @@ var _ = Describe("A lazily migrated server against an eagerly migrated one", fun
 				if t.IntN(2) == 0 {
 					t.lazy.Must("debug", "loadaof")
 				} else {
-					t.lazy.Do("bgrewriteaof")
+					t.lazy.RewriteAOF()
 				}
 			})
 		})

@@ -62,7 +62,7 @@ func startTwins(seed uint64, protocol int, withReplica bool, config ...string) *
 		nodes = append(nodes, t.replica)
 	}
 	t.commands, _ = commandTable(t.eagerInspector)
-	send(t.eager.Conn, "rpush payload 4 1")
+	must(t.eager.Conn, "rpush payload 4 1")
 	t.constants = map[string]string{"$dump": t.eager.Do("dump", "payload")}
 	t.eager.Must("del", "payload")
 	for _, n := range nodes {

@@ -18,7 +18,7 @@ var _ = Describe("Where the module might be mistaken", func() {
 	BeforeEach(func() {
 		n = rig.Start(rig.Lazy)
 		replica = n.Replica()
-		send(n.Conn, "mset a:1 x a:2 x a:3 x; zadd a:z 1 m")
+		must(n.Conn, "mset a:1 x a:2 x a:3 x; zadd a:z 1 m")
 		n.Install(update("a:", 0, 1, `up: [{type: string, jq: '. + "!"'}, {type: zset, jq: error}]`))
 		replica.CatchUp(n)
 	})
@@ -94,8 +94,8 @@ var _ = It("FLUSHALL in an AOF keeps the versions", func() {
 var _ = DescribeTable("A writable replica's own key gives one answer throughout", func(primaryKeys, state string) {
 	primary := rig.Start(rig.Lazy)
 	replica := primary.Replica("replica-read-only no", "appendonly yes")
-	send(primary.Conn, primaryKeys)
-	send(replica.Conn, "set a:own 1; select 2; set a:own 10; select 0")
+	must(primary.Conn, primaryKeys)
+	must(replica.Conn, "set a:own 1; select 2; set a:own 10; select 0")
 	primary.Install(update("a:", 0, 1, `rename: "b:", up: [{jq: "tonumber + 1"}]`))
 	primary.Install(update("c:", 0, 1, `up: [{jq: error}]`))
 	expectOwnKeys := func() {

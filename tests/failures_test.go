@@ -33,7 +33,7 @@ var _ = Describe("A key that cannot be migrated", func() {
 		if strings.Contains(cause, "timed out") {
 			n.Must("config", "set", "kvolve.transform-timeout-ms", "50")
 		}
-		send(n.Conn, "pexpireat a:1 4102444800123; set a:other x")
+		must(n.Conn, "pexpireat a:1 4102444800123; set a:other x")
 		digest := n.Do("debug", "digest-value", "a:1")
 		spec := update("a:", 0, 1, `rename: "b:", down: [], up: [{match: "a:1", `+steps+`}]`)
 		n.Install(spec)
@@ -62,7 +62,7 @@ var _ = Describe("A key that cannot be migrated", func() {
 
 	Context("once it has failed", func() {
 		BeforeEach(func() {
-			send(n.Conn, "mset a:1 1 a:bad x")
+			must(n.Conn, "mset a:1 1 a:bad x")
 			n.Install(incrementAToB)
 			Expect(n.Do("get", "b:bad")).To(failWith("NOTMIGRATED"))
 		})
@@ -123,7 +123,7 @@ var _ = Describe("A key that cannot be migrated", func() {
 	})
 
 	It("is remembered when it is only asked whether it leaves its name to another", func() {
-		send(n.Conn, "mset a:1 x b:1 y")
+		must(n.Conn, "mset a:1 x b:1 y")
 		n.Install(update("a:", 0, 1, `rename: "c:", up: [jq: "if tonumber > 0 then drop end"]`))
 		n.Install(update("b:", 0, 1, `rename: "c:"`))
 		Expect(n.Do("get", "b:1")).To(failWith("NOTMIGRATED"))

@@ -13,7 +13,7 @@ var _ = DescribeTableSubtree("A key that a step deletes leaves its name to a lat
 	DescribeTable("after", func(command, left string) {
 		n := rig.Start(rig.Lazy)
 		replica := n.Replica()
-		send(n.Conn, deleted+"; set b:1 y")
+		must(n.Conn, deleted+"; set b:1 y")
 		n.Install(spec)
 		n.Install(update("b:", 0, 1, `rename: "c:"`))
 		n.Must(words(command)...)

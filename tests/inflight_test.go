@@ -15,13 +15,13 @@ var _ = Describe("A command that is under way when an update lands", func() {
 	BeforeEach(func() {
 		n = rig.Start(rig.Lazy)
 		c = n.Connect()
-		send(n.Conn, "set a:1 x; set a:2 y")
+		must(n.Conn, "set a:1 x; set a:2 y")
 	})
 
 	It("is discarded with its open transaction", func() {
 		other := n.Connect()
-		send(c, "multi; append a:1 +")
-		send(other, "multi")
+		must(c, "multi; append a:1 +")
+		must(other, "multi")
 		n.Install(exclaimA)
 		Expect(send(other, "get a:2; exec")).To(Equal([]string{"QUEUED", "[y!]"}))
 		Expect(c.Do("exec")).To(failWith("EXECABORT"))
@@ -29,15 +29,15 @@ var _ = Describe("A command that is under way when an update lands", func() {
 	})
 
 	It("does not doom the client's next transaction", func() {
-		send(c, "multi; get a:1")
+		must(c, "multi; get a:1")
 		n.Install(exclaimA)
 		Expect(send(c, "discard; multi; get a:1; exec")).To(Equal([]string{"OK", "OK", "QUEUED", "[x!]"}))
 	})
 
 	It("counts the update as a change to a watched key", func() {
 		bystander := n.Connect()
-		send(c, "watch a:1; get a:1")
-		send(bystander, "watch other")
+		must(c, "watch a:1; get a:1")
+		must(bystander, "watch other")
 		n.Install(exclaimA)
 		Expect(send(c, "multi; set a:1 stale; exec; get a:1")).To(Equal([]string{"OK", "QUEUED", rig.Nil, "x!"}))
 		Expect(send(bystander, "multi; get a:2; exec")[2]).To(Equal("[y!]"))
@@ -79,7 +79,7 @@ var _ = Describe("A command that is under way when an update lands", func() {
 	})
 
 	It("is not served from a list that failed, when SWAPDB brings that", func() {
-		send(n.Conn, "select 1; rpush a:jobs old")
+		must(n.Conn, "select 1; rpush a:jobs old")
 		popped := c.Background("blpop", "a:jobs", "0")
 		Eventually(blockedClients(n.Conn)).Should(Equal(1))
 		n.Install(update("a:", 0, 1, `up: [{type: list, jq: "map(tonumber)"}]`))
@@ -90,16 +90,16 @@ var _ = Describe("A command that is under way when an update lands", func() {
 	})
 
 	It("gets no old element from SWAPDB right after a limit is raised", func() {
-		send(n.Conn, "config set kvolve.max-value-bytes 2; select 1; rpush a:jobs old")
+		must(n.Conn, "config set kvolve.max-value-bytes 2; select 1; rpush a:jobs old")
 		popped := c.Background("blpop", "a:jobs", "0")
 		Eventually(blockedClients(n.Conn)).Should(Equal(1))
 		n.Install(update("a:", 0, 1, `up: [{type: list, jq: "map(ascii_upcase)"}]`))
-		n.Pipeline(words("config set kvolve.max-value-bytes 1mb"), words("swapdb 0 1"))
+		Expect(n.Pipeline(words("config set kvolve.max-value-bytes 1mb"), words("swapdb 0 1"))).To(HaveEach("OK"))
 		Eventually(popped).Should(Receive(BeElementOf(rig.Nil, "[a:jobs OLD]")))
 	})
 
 	It("is woken by a list that was too large, once the limit is raised", func() {
-		send(n.Conn, "config set kvolve.max-value-bytes 2; rpush a:jobs job")
+		must(n.Conn, "config set kvolve.max-value-bytes 2; rpush a:jobs job")
 		popped := c.Background("blpop", "b:jobs", "0")
 		Eventually(blockedClients(n.Conn)).Should(Equal(1))
 		n.Install(update("a:", 0, 1, `rename: "b:", up: [{type: list, jq: "map(ascii_upcase)"}]`))

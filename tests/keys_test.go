@@ -58,30 +58,30 @@ var _ = Describe("Migrating a key", func() {
 	It("leaves a key that new code creates under the old prefix", func() {
 		n.Must("set", "a:1", "old")
 		n.Install(exclaimAToB)
-		send(n.Conn, "set a:1 new; set a:2 new")
+		must(n.Conn, "set a:1 new; set a:2 new")
 		n.Sweep()
 		Expect(n.Do("mget", "a:1", "a:2", "b:1", "b:2")).To(Equal("[new new old! (nil)]"))
 	})
 
 	It("does not bring an expired key back", func() {
-		send(n.Conn, "debug set-active-expire 0; set a:1 x px 1; set a:2 x px 1; set clock x px 2")
+		must(n.Conn, "debug set-active-expire 0; set a:1 x px 1; set a:2 x px 1; set clock x px 2")
 		Eventually(n.Do).WithArguments("exists", "clock").Should(Equal("0"))
 		n.Install(exclaimAToB)
 		Expect(send(n.Conn, "get b:1; keys *; incr b:2; pttl b:2")).To(Equal([]string{rig.Nil, "[]", "1", "-1"}))
 	})
 
 	It("makes no tag for a miss, and counts only the client's hits and misses", func() {
-		send(n.Conn, "set a:1 x; set a:2 x")
+		must(n.Conn, "set a:1 x; set a:2 x")
 		n.Install(exclaimAToB)
-		send(n.Conn, "config resetstat; get b:7; get a:7; get b:1")
+		must(n.Conn, "config resetstat; get b:7; get a:7; get b:1")
 		Expect(n.Count("kvolve_tagged_keys")).To(Equal(1))
 		Expect([]int{n.Count("keyspace_hits"), n.Count("keyspace_misses")}).To(Equal([]int{1, 2}))
 	})
 
 	It("never enters Go for a command that meets no stale key", func() {
-		send(n.Conn, "set a:1 x; set a:2 x")
+		must(n.Conn, "set a:1 x; set a:2 x")
 		n.Install(exclaimAToB)
-		send(n.Conn, "get b:1; config resetstat; get b:1; set b:1 y; get b:7; set b:8 y; del b:8; lpush other x; eval return(1) 1 b:1 b:2")
+		must(n.Conn, "get b:1; config resetstat; get b:1; set b:1 y; get b:7; set b:8 y; del b:8; lpush other x; eval return(1) 1 b:1 b:2")
 		Expect(n.Do("info", "commandstats")).NotTo(ContainSubstring("kvolve"))
 	})
 
@@ -120,11 +120,11 @@ var _ = Describe("Migrating a key", func() {
 		n = rig.Start(rig.Lazy, rig.AOF)
 		replica := n.Replica(rig.AOF)
 		awaitChild(replica)
-		send(n.Conn, "mset a:1 x a:2 x")
+		must(n.Conn, "mset a:1 x a:2 x")
 		n.Install(exclaimA)
-		send(n.Conn, "move a:1 1; append a:2 +; multi; copy a:2 c db 15; append a:2 +; exec")
+		must(n.Conn, "move a:1 1; append a:2 +; multi; copy a:2 c db 15; append a:2 +; exec")
 		n.Sweep()
-		send(n.Conn, "copy a:2 d db 15; append a:2 +")
+		must(n.Conn, "copy a:2 d db 15; append a:2 +")
 		replica.CatchUp(n)
 		for _, node := range []*rig.Node{replica, n} {
 			const check = "get a:2; select 1; get a:1; select 15; mget c d; select 0"
@@ -137,7 +137,7 @@ var _ = Describe("Migrating a key", func() {
 
 	It("goes along with MIGRATE", func() {
 		target := rig.StartPlain()
-		send(n.Conn, "set a:1 x; set a:2 y")
+		must(n.Conn, "set a:1 x; set a:2 y")
 		n.Install(exclaimAToB)
 		n.Must(rig.MigrateTo(target, "b:1", "b:2")...)
 		Expect(target.Do("mget", "b:1", "b:2")).To(Equal("[x! y!]"))

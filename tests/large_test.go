@@ -264,13 +264,13 @@ var _ = Describe("A large key", func() {
 	})
 
 	It("lets no waiting write through once its user has lost the right", func() {
-		send(n.Conn, "config set kvolve.transform-timeout-ms 3600000; set a:1 loop; acl setuser app on nopass ~* +@all")
+		must(n.Conn, "config set kvolve.transform-timeout-ms 3600000; set a:1 loop; acl setuser app on nopass ~* +@all")
 		n.Install(update("a:", 0, 1, runaway))
 		app := n.Connect()
 		app.Must("auth", "app", "any")
 		written := app.Background("append", "a:1", "x")
 		Eventually(waitingClients(n.Conn)).Should(Equal(1))
-		send(n.Conn, "acl setuser app -append; del a:1")
+		must(n.Conn, "acl setuser app -append; del a:1")
 		Eventually(written).Should(Receive(failWith("NOPERM")))
 	})
 

@@ -97,7 +97,7 @@ var _ = Describe("A worker that is woken by a stand-in", func() {
 		fillLarge(n.Conn, "set", "a:large")
 		n.Install(update("a:", 0, 1, timesTen))
 		_, reply := worker("brpop jobs 0")
-		send(n.Conn, "sadd a:large 1; lpush jobs job")
+		must(n.Conn, "sadd a:large 1; lpush jobs job")
 		Eventually(reply).Should(Receive(Equal("[jobs job]")))
 	})
 })

@@ -20,7 +20,7 @@ var _ = Describe("Loading the module", func() {
 
 	It("works in a running server that holds data, and cannot be undone", func() {
 		n := rig.StartPlain()
-		send(n.Conn, "set a:1 one; rpush a:2 two")
+		must(n.Conn, "set a:1 one; rpush a:2 two")
 		n.Must("module", "load", module)
 		n.Install(renameAToB)
 		Expect(send(n.Conn, "get b:1; lpop b:2; exists a:1")).To(Equal(words("one two 0")))
@@ -75,7 +75,7 @@ var _ = Describe("Loading the module", func() {
 
 	It("migrates for a command that has been given another name", func() {
 		n := rig.Start(rig.Lazy, "rename-command GETDEL fetch", `rename-command KEYS ""`, `rename-command CONFIG ""`)
-		send(n.Conn, "set a:1 one; set a:2 two")
+		must(n.Conn, "set a:1 one; set a:2 two")
 		n.Install(exclaimAToB)
 		Expect(n.Do("fetch", "b:1")).To(Equal("one!"))
 	})
@@ -90,7 +90,7 @@ var _ = Describe("Loading the module", func() {
 			"{kvolve.enable-plugins:no kvolve.large-value-bytes:65536 kvolve.max-value-bytes:268435456 kvolve.sweep-percent:10 kvolve.transform-timeout-ms:5000}"))
 		Expect(send(n.Conn, "config set kvolve.enable-plugins yes; config set kvolve.sweep-percent 101; config set kvolve.transform-timeout-ms 0")).
 			To(HaveEach(failWith("ERR")))
-		send(n.Conn, "config set kvolve.max-value-bytes 1mb; config rewrite")
+		must(n.Conn, "config set kvolve.max-value-bytes 1mb; config rewrite")
 		Expect(rig.Read(n.File("server.conf"))).To(ContainSubstring("kvolve.max-value-bytes 1mb"))
 	})
 
@@ -106,7 +106,7 @@ var _ = Describe("Loading the module", func() {
 	It("reports the same status in RESP2 and RESP3", func() {
 		n := rig.Start(rig.Lazy)
 		Expect(n.Do("kvolve.status")).To(Equal("[]"))
-		send(n.Conn, "set a:1 x; set a:2 y")
+		must(n.Conn, "set a:1 x; set a:2 y")
 		n.Install(exclaimAToB)
 		n.Connect().Must("kvolve.connect", "b:", "1")
 		n.Must("get", "b:1")

@@ -23,8 +23,8 @@ var _ = Describe("A rename to a prefix that has other keys", func() {
 
 	It("leaves them alone in a rollback while it is blocked, in every database", func() {
 		other := n.Connect()
-		send(n.Conn, "mset town:bad x mine 5")
-		send(other, "select 1; mset session 7 town:b 1")
+		must(n.Conn, "mset town:bad x mine 5")
+		must(other, "select 1; mset session 7 town:b 1")
 		n.Install(dropPrefix)
 		sweepUntil(n.Conn, "town:", "blocked")
 		Expect(history(n)).NotTo(ContainSubstring(mixed))
@@ -50,7 +50,7 @@ var _ = Describe("A rename to a prefix that has other keys", func() {
 		n.Must("set", "a", "clash")
 		n.Install(dropPrefix)
 		sweepUntil(n.Conn, "town:", "blocked")
-		send(n.Conn, "del a; set new 1")
+		must(n.Conn, "del a; set new 1")
 		n.Sweep()
 		Expect(history(n)).To(ContainSubstring("mixed:0"))
 	})

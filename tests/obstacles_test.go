@@ -45,7 +45,7 @@ var _ = Describe("A primary that cannot write", func() {
 
 	It("serves a transaction that was queued before the pause", func() {
 		c := n.Connect()
-		send(c, "multi; get b:1; keys b:3")
+		must(c, "multi; get b:1; keys b:3")
 		n.Must("client", "pause", "60000", "write")
 		Expect(c.Do("exec")).To(Equal("[x! [b:3]]"))
 		n.Must("client", "unpause")
@@ -114,7 +114,7 @@ var _ = Describe("A primary that cannot write", func() {
 		reloaded := n.Background("debug", "reload")
 		Eventually(c.Do).WithArguments("get", "b:0").Should(failWith("LOADING"))
 		Expect(send(c, "get b:1; set b:3 y; keys *; scan 0")).To(HaveEach(failWith("LOADING")))
-		old.Do("client", "setname", "kvolve:a:@0")
+		old.Must("client", "setname", "kvolve:a:@0")
 		c.Must("config", "set", "key-load-delay", "0")
 		Eventually(reloaded).Should(Receive(Equal("OK")))
 		Expect(old.Do("ping")).To(Equal(rig.Closed))

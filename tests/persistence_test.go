@@ -28,7 +28,7 @@ func goHalfway(n *rig.Node) {
 		commands = append(commands, words(fmt.Sprint("get b:", i)))
 	}
 	Expect(n.Pipeline(commands...)).To(HaveEach("x!"))
-	send(n.Conn, "set a:new fresh; set b:new fresh")
+	must(n.Conn, "set a:new fresh; set b:new fresh")
 }
 
 // expectMigrated reads the keys of goHalfway.
@@ -95,7 +95,7 @@ var _ = Describe("An RDB file", func() {
 		n := rig.Start(rig.Lazy, rig.Plugins)
 		n.Fill("order:", 2, oldOrder)
 		n.Install(example("orders-plugin/001-discount.yaml"), ordersPlugin()...)
-		send(n.Conn, "get order:0; bgsave")
+		must(n.Conn, "get order:0; bgsave")
 		awaitChild(n)
 		n.Restart()
 		Expect(send(n.Conn, "get order:0; get order:1")).To(HaveEach(newOrder))
@@ -118,7 +118,7 @@ var _ = Describe("An RDB file", func() {
 		n := rig.Start(rig.Lazy)
 		n.Must("set", "a:1", "x")
 		n.Install(renameAToB + "  - {prefix: 'c:', from: 0, to: 2}")
-		send(n.Conn, "debug set-active-expire 0; set c:1 gone px 1; set clock x px 2")
+		must(n.Conn, "debug set-active-expire 0; set c:1 gone px 1; set clock x px 2")
 		Eventually(n.Do).WithArguments("exists", "clock").Should(Equal("0"))
 		n.Must("save")
 		n.Restart()
@@ -138,7 +138,7 @@ var _ = Describe("An RDB file", func() {
 
 	It("loads without the module if no update was ever installed", func() {
 		n := rig.Start()
-		send(n.Conn, "set a:1 x; save")
+		must(n.Conn, "set a:1 x; save")
 		n.Plain = true
 		n.Restart()
 		Expect(n.Do("get", "a:1")).To(Equal("x"))
@@ -185,7 +185,7 @@ var _ = Describe("The AOF", func() {
 
 	It("is rewritten halfway", func() {
 		goHalfway(n)
-		send(n.Conn, "bgrewriteaof; get b:1; del b:3; set b:3 x!")
+		must(n.Conn, "bgrewriteaof; get b:1; del b:3; set b:3 x!")
 		awaitChild(n)
 		n.Must("get", "b:5")
 		n.Restart()
@@ -193,10 +193,10 @@ var _ = Describe("The AOF", func() {
 	})
 
 	It("gives all of an update and of a key, or none, wherever its tail is cut", func() {
-		send(n.Conn, "set a:1 x; set a:2 x px 9999999; set a:3 x")
+		must(n.Conn, "set a:1 x; set a:2 x px 9999999; set a:3 x")
 		start := len(rig.Read(lastAOF(n)))
 		n.Install(exclaimAToB)
-		send(n.Conn, "get b:1; set b:2 x!")
+		must(n.Conn, "get b:1; set b:2 x!")
 		n.Sweep()
 		whole := []byte(rig.Read(lastAOF(n)))
 		outcomes := map[string]bool{}

@@ -51,7 +51,7 @@ var _ = Describe("Plugins", func() {
 
 	It("are refused with the way to mend them, and a mended build loads", func() {
 		n := rig.Start(rig.Lazy, rig.Plugins)
-		send(n.Conn, "set a:1 x; set a:2 panic")
+		must(n.Conn, "set a:1 x; set a:2 panic")
 		faulty := plugin(`if string(in) == "panic" { var p *[]byte; in = *p }; return append(in, '?'), nil`)
 		for image, message := range map[string]string{
 			"text": "not a Go plugin", rig.Read("/bin/sh"): "kvolve plugin build", rig.Read(server.Built("kvolve.so")): "-buildmode=c-shared",
@@ -80,7 +80,7 @@ var _ = Describe("Plugins", func() {
 
 	It("fail a key when they hang, and the server goes on", func() {
 		n := rig.Start(rig.Lazy, rig.Plugins, "kvolve.transform-timeout-ms 300")
-		send(n.Conn, "set a:1 hang; set a:2 x")
+		must(n.Conn, "set a:1 hang; set a:2 x")
 		n.Install(pluginSpec("F"), plugin(`if string(in) == "hang" { select {} }; return append(in, '!'), nil`)...)
 		Expect(send(n.Conn, "get a:1; config set kvolve.transform-timeout-ms 50000; get a:2")).
 			To(HaveExactElements(failWith("NOTMIGRATED", "timed out"), "OK", "x!"))

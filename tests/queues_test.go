@@ -40,7 +40,7 @@ func startQueueTwins(seed uint64, config ...string) *queueTwins {
 		fillLarge(n.Conn, "list", "a:0")
 		fillLarge(n.Conn, "list", "a:1")
 		// This one is soon used up.
-		send(n.Conn, "copy a:0 a:2; ltrim a:2 0 19")
+		must(n.Conn, "copy a:0 a:2; ltrim a:2 0 19")
 	}
 	return t
 }
@@ -145,6 +145,13 @@ var _ = Describe("A large list with json steps", func() {
 				"debug reload", "debug loadaof", "bgrewriteaof", "swapdb 0 1; swapdb 1 0", "client kill type replica",
 				"config set kvolve.sweep-percent 0", "config set kvolve.sweep-percent 0", "config set kvolve.sweep-percent 2", "config set kvolve.sweep-percent 20",
 			}
+			disturb := func(commands string) {
+				if commands == "bgrewriteaof" {
+					t.lazy.RewriteAOF()
+				} else {
+					must(t.lazy.Conn, commands)
+				}
+			}
 			for _, install := range []func(){
 				func() { t.install(doubled, "b:", 2, 0) }, func() { t.install(doubled, "a:", 0.5, 0, "DOWN") },
 				func() { t.install(doubled, "b:", 2, 0) }, func() { t.install(second, "b:", 1, 1) },
@@ -152,7 +159,7 @@ var _ = Describe("A large list with json steps", func() {
 				install()
 				for range pick(t.Rand, []int{20, 300, 800}) {
 					if t.run(pick(t.Rand, queueTemplates)); t.IntN(60) == 0 {
-						send(t.lazy.Conn, pick(t.Rand, disturbances))
+						disturb(pick(t.Rand, disturbances))
 					}
 				}
 			}

@@ -57,7 +57,7 @@ var _ = Describe("A reshape", func() {
 
 	It("must keep each key's slot in a cluster", func() {
 		node := rig.StartCluster(1, false, rig.Lazy).Primaries[0]
-		send(node.Conn, "set user:7:profile p; set cart:{7}:items i")
+		must(node.Conn, "set user:7:profile p; set cart:{7}:items i")
 		Expect(node.Update(hashTags)).To(failWith("ERR", "another cluster slot"))
 		node.Install(update("cart:", 0, 1, `reshape: [{old: "{<id>}:<part>", new: "<part>:{<id>}"}]`))
 		Expect(node.Do("get", "cart:items:{7}")).To(Equal("i"))

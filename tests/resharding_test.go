@@ -21,7 +21,7 @@ var _ = Describe("An atomic slot move", func() {
 	prepare := func(cluster *rig.Cluster) {
 		c = cluster
 		move = rig.NewAtomicMove("{3}", c.Primaries[0], c.Primaries[1])
-		send(move.From.Conn, "mset a:{3}1 1 a:{3}2 2; set a:{b}stays x")
+		must(move.From.Conn, "mset a:{3}1 1 a:{3}2 2; set a:{b}stays x")
 		move.To.Must("set", "a:{a}stays", "x")
 	}
 	BeforeEach(func() {
@@ -119,9 +119,9 @@ var _ = Describe("A cluster node", func() {
 		}
 		c := rig.StartCluster(2, true, rig.Lazy, "cluster-databases 4")
 		from, to := c.Primaries[0], c.Primaries[1]
-		send(from.Conn, "set a:{3}1 zero; select 2; set a:{3}1 two; set a:{3}2 two; set a:b x; select 0")
+		must(from.Conn, "set a:{3}1 zero; select 2; set a:{3}1 two; set a:{3}2 two; set a:b x; select 0")
 		Expect(from.Update(slotKeeping)).To(failWith("ERR", "another cluster slot"))
-		send(from.Conn, "select 2; del a:b; select 0")
+		must(from.Conn, "select 2; del a:b; select 0")
 		from.Install(slotKeeping)
 		Expect(send(from.Conn, "select 1; select 0; get b:{3}1; set b:{3}new x; select 2")).To(Equal(words("OK OK zero! OK OK")))
 		c.Replicas[0].CatchUp(from)
@@ -163,7 +163,7 @@ var _ = Describe("A cluster node", func() {
 	It("routes a stand-in as it would the command, for a user with few keys too", func() {
 		c := rig.StartCluster(2, false, rig.Lazy)
 		n := c.Primaries[0]
-		send(n.Conn, "mset a:{3}1 1 a:{3}bad x; set a:{b}1 1")
+		must(n.Conn, "mset a:{3}1 1 a:{3}bad x; set a:{b}1 1")
 		n.Install(incrementAToB)
 		narrow := userOf(n, "narrow", "+@all ~b:*")
 		Expect(send(narrow, "set b:{3}1 new; get b:{3}bad; del b:{3}bad")).To(HaveExactElements("OK", failWith("NOTMIGRATED"), "1"))
@@ -182,10 +182,10 @@ var _ = Describe("A cluster node", func() {
 
 	It("does not end an update before it has seen the keys of a slot that it has given up", func() {
 		n := rig.StartCluster(1, false, rig.Lazy, "cluster-require-full-coverage no").Primaries[0]
-		send(n.Conn, "set a:{3}1 x; set a:{b}1 x")
+		must(n.Conn, "set a:{3}1 x; set a:{b}1 x")
 		number := n.Do("cluster", "keyslot", "{3}")
 		n.Install(exclaimA)
-		send(n.Conn, "cluster delslots "+number+"; config set kvolve.sweep-percent 100")
+		must(n.Conn, "cluster delslots "+number+"; config set kvolve.sweep-percent 100")
 		Eventually(n.Count).WithArguments("kvolve_migrated_keys").ShouldNot(BeZero())
 		n.Must("cluster", "addslots", number)
 		n.Sweep()

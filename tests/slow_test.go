@@ -10,7 +10,7 @@ import (
 var _ = Describe("A runaway program on a small key", func() {
 	It("holds up only the client that needs the key, and ends when that is deleted", func() {
 		n := rig.Start(rig.Lazy, "kvolve.transform-timeout-ms 3600000")
-		send(n.Conn, "set a:1 loop; set a:2 x")
+		must(n.Conn, "set a:1 loop; set a:2 x")
 		n.Install(update("a:", 0, 1, runaway))
 		read := n.Connect().Background("get", "a:1")
 		Eventually(waitingClients(n.Conn)).Should(Equal(1))
@@ -24,7 +24,7 @@ var _ = Describe("A runaway program on a small key", func() {
 		n.Install(update("a:", 0, 1, runaway))
 		written := n.Connect().Background("append", "a:1", "x")
 		Eventually(waitingClients(n.Conn)).Should(Equal(1))
-		send(n.Conn, "client kill type normal; del a:1")
+		must(n.Conn, "client kill type normal; del a:1")
 		Eventually(written).Should(Receive(Equal(rig.Closed)))
 		Eventually(waitingClients(n.Conn)).Should(BeZero())
 		Expect(n.Do("exists", "a:1")).To(Equal("0"))
@@ -62,7 +62,7 @@ var _ = Describe("A slow script in a window", func() {
 
 	It("sees no expired key on a replica that is cut off", func() {
 		replica := n.Replica()
-		send(n.Conn, "debug set-active-expire 0; set other x px 200")
+		must(n.Conn, "debug set-active-expire 0; set other x px 200")
 		replica.CatchUp(n)
 		n.Crash()
 		Eventually(replica.Info).WithArguments("master_link_status").Should(Equal("down"))

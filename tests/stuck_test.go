@@ -103,7 +103,7 @@ var _ = Describe("Renames that cancel out, of which a failed key keeps one pendi
 	}
 
 	It("leave a key that goes there and back", func() {
-		send(n.Conn, "mset a:1 x z:1 junk")
+		must(n.Conn, "mset a:1 x z:1 junk")
 		n.Install(`{updates: [{prefix: "a:", from: 0, to: 1, rename: "b:"}, {prefix: "z:", from: 0, to: 1, up: [jq: tonumber]}]}`)
 		n.Install(update("b:", 1, 2, `rename: "a:"`))
 		block("z:")
@@ -112,7 +112,7 @@ var _ = Describe("Renames that cancel out, of which a failed key keeps one pendi
 
 	DescribeTable("rename a key once after a rollback and a second install", func(target string) {
 		spec := update("a:", 0, 1, `rename: "`+target+`", up: [{match: "*bad", jq: tonumber}], down: []`)
-		send(n.Conn, "mset a:1 x a:bad junk")
+		must(n.Conn, "mset a:1 x a:bad junk")
 		n.Install(spec)
 		n.Must("get", target+"1")
 		n.Install(spec, "DOWN")
@@ -130,7 +130,7 @@ var _ = Describe("Renames that cancel out, of which a failed key keeps one pendi
 var _ = DescribeTable("A failed key keeps a later update of its stored name pending, and does not pass for one of its keys", func(later string) {
 	n := rig.Start(rig.Lazy)
 	replica := n.Replica()
-	send(n.Conn, "mset u:x:1 junk a:2 2")
+	must(n.Conn, "mset u:x:1 junk a:2 2")
 	first := update("u:x:", 0, 1, `rename: "b:", up: [jq: tonumber], down: []`)
 	n.Install(first)
 	n.Install(later)
@@ -152,7 +152,7 @@ var _ = DescribeTable("A failed key keeps a later update of its stored name pend
 
 var _ = DescribeTable("Listings give the new names of the keys that a failed one holds up", func(others, listed string) {
 	n := rig.Start(rig.Lazy)
-	send(n.Conn, "hset a:1 f junk; hset b:1 f 2; hset c:1 f 3")
+	must(n.Conn, "hset a:1 f junk; hset b:1 f 2; hset c:1 f 3")
 	n.Install(`{updates: [{prefix: "a:", from: 0, to: 1, up: [jq: "map_values(tonumber)"], ` + others + `]}`)
 	Expect(n.Strings("keys", "*")).To(ConsistOf(words(listed)))
 	Expect(scanAll(n.Conn, "type", "hash")).To(Equal(listed))

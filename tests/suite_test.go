@@ -63,6 +63,14 @@ func send(c rig.Conn, commands string) (replies []string) {
 	return replies
 }
 
+// must is send for commands that have to succeed.
+func must(c rig.Conn, commands string) {
+	GinkgoHelper()
+	for command := range strings.SplitSeq(commands, ";") {
+		c.Must(words(command)...)
+	}
+}
+
 func blockedClients(c rig.Conn) func() int {
 	return func() int { return c.Count("blocked_clients") }
 }

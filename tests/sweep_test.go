@@ -62,7 +62,7 @@ var _ = Describe("The sweep", func() {
 		if n.Do("config", "set", "maxmemory-policy", policy) != "OK" {
 			Skip("this server lacks the policy")
 		}
-		send(n.Conn, "set s x; sadd S x; hset h f x; rpush l x; zadd z 1 x")
+		must(n.Conn, "set s x; sadd S x; hset h f x; rpush l x; zadd z 1 x")
 		for _, key := range words("s S h l z") {
 			n.Must("restore", "a:"+key, "0", n.Do("dump", key), restoreOption, "200")
 		}
@@ -100,9 +100,9 @@ var _ = Describe("The sweep", func() {
 			{"set K x ex 1000", "config set maxmemory 1; ping; config set maxmemory 0"},
 		} {
 			name := fmt.Sprint("a:", i)
-			send(n.Conn, strings.ReplaceAll(pair[0], "K", name))
+			must(n.Conn, strings.ReplaceAll(pair[0], "K", name))
 			Expect(n.Count("kvolve_tagged_keys")).To(Equal(1), pair[0])
-			send(n.Conn, strings.ReplaceAll(pair[1], "K", name))
+			must(n.Conn, strings.ReplaceAll(pair[1], "K", name))
 			Eventually(n.Count).WithArguments("kvolve_tag_bytes").Should(BeZero(), pair[1])
 		}
 	})

@@ -94,7 +94,7 @@ var _ = Describe("KVOLVE.UPDATE", func() {
 	})
 
 	It("gives a key to the longest prefix, and takes prefixes literally", func() {
-		send(n.Conn, "set a:eu:1 x; set ab:1 x; set a*1 x")
+		must(n.Conn, "set a:eu:1 x; set ab:1 x; set a*1 x")
 		n.Install(exclaimA + "  - {prefix: 'a:eu:', from: 0, to: 1, rename: 'eu:'}\n  - {prefix: 'a*', from: 0, to: 1, rename: 'star'}")
 		Expect(n.Do("mget", "a:1", "eu:1", "ab:1", "star1")).To(Equal("[x! x x x]"))
 	})

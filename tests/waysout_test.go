@@ -11,9 +11,9 @@ var _ = Describe("The ways out", func() {
 	var n *rig.Node
 	BeforeEach(func() {
 		n = rig.Start(rig.Lazy, rig.AOF)
-		send(n.Conn, "mset a:reached 1 a:unreached 1.0 a:bad x")
+		must(n.Conn, "mset a:reached 1 a:unreached 1.0 a:bad x")
 		n.Install(incrementAToB)
-		send(n.Conn, "get b:reached; get b:bad")
+		Expect(send(n.Conn, "get b:reached; get b:bad")).To(HaveExactElements("2", failWith("NOTMIGRATED")))
 	})
 
 	It("REPLACE mends the keys that were not reached, and those that failed", func() {
@@ -34,7 +34,7 @@ var _ = Describe("The ways out", func() {
 
 	It("DOWN halfway keeps the bytes of keys that the update never changed", func() {
 		current := n.Connect()
-		send(current, "kvolve.connect b: 1; set b:new 10")
+		must(current, "kvolve.connect b: 1; set b:new 10")
 		n.Install(incrementAToB, "DOWN")
 		n.Install(incrementAToB, "DOWN")
 		Expect(current.Do("ping")).To(Equal(rig.Closed))
@@ -81,7 +81,7 @@ var _ = Describe("The ways out", func() {
 		replica.CatchUp(n)
 		for _, node := range []*rig.Node{replica, n} {
 			Expect(node.Do("kvolve.status")).To(Equal("[]"))
-			send(node.Conn, "bgrewriteaof")
+			node.RewriteAOF()
 			awaitChild(node)
 			node.Must("save")
 			node.Down()

@@ -43,7 +43,7 @@ var _ = Describe("A window", func() {
 	})
 
 	DescribeTable("keeps the bytes of the elements that a command does not write", func(setUp, command, read, left string) {
-		send(current, setUp)
+		must(current, setUp)
 		Expect(send(old, command)).NotTo(ContainElement(HavePrefix("-")))
 		Expect(current.Do(words(read)...)).To(Equal(left))
 	},
@@ -65,7 +65,7 @@ var _ = Describe("A window", func() {
 	})
 
 	It("changes nothing when a step fails, either way", func() {
-		send(current, `rpush b:l {"q":"secret"}; sadd b:S {"q":"secret"}; set plain junk`)
+		must(current, `rpush b:l {"q":"secret"}; sadd b:S {"q":"secret"}; set plain junk`)
 		before := n.Do("debug", "digest")
 		Expect(send(old, `rpop a:l; brpop a:l 0; lmove a:l a:m left left; spop a:S; rpush a:l {"p":1} junk; mset plain 1 a:2 junk; rename plain a:3; sort a:l alpha store plain`)).
 			To(HaveEach(And(failWith("NOTMIGRATED"), Not(ContainSubstring("secret")))))
@@ -95,7 +95,7 @@ var _ = Describe("A window", func() {
 		Eventually(moved).Should(Receive(Equal(`{"p":1}`)))
 		paused := old.Background("brpop", "a:q", "0")
 		Eventually(blockedClients(n.Conn)).Should(Equal(1))
-		send(current, `multi; lpush b:q {"q":2}; client pause 60000 write; exec; client unpause`)
+		must(current, `multi; lpush b:q {"q":2}; client pause 60000 write; exec; client unpause`)
 		if <-paused == rig.Nil {
 			Expect(old.Do("brpop", "a:q", "0")).To(Equal(`[a:q {"p":2}]`))
 		}
@@ -219,12 +219,12 @@ var _ = Describe("A rolling install", func() {
 
 	It("waits for an open transaction, and gives up on one that stays open", func() {
 		c := n.Connect()
-		send(c, `multi; set a:1 {"p":1}`)
+		must(c, `multi; set a:1 {"p":1}`)
 		Expect(n.Update(repriced)).To(failWith("TRYAGAIN", "transaction"))
 		installed := n.Connect().Background("kvolve.update", repriced)
 		Eventually(blockedClients(n.Conn)).Should(Equal(1))
 		later := n.Connect()
-		send(later, `multi; get a:1; set a:2 {"p":2}; eval return(redis.call('get','a:2')) 0`)
+		must(later, `multi; get a:1; set a:2 {"p":2}; eval return(redis.call('get','a:2')) 0`)
 		Expect(c.Do("exec")).To(Equal("[OK]"))
 		Expect(<-installed).To(Equal("OK"))
 		Expect(later.Do("exec")).To(Equal(`[{"p":1} OK {"p":2}]`))
@@ -255,7 +255,7 @@ var _ = Describe("A rolling install", func() {
 
 	It("to the empty prefix leaves other applications alone", func() {
 		other := named(n, "kvolve:user:@0")
-		send(other, "set user:1 x; set app:queue y")
+		must(other, "set user:1 x; set app:queue y")
 		n.Install(rolling(update("app:", 0, 1, `rename: ""`)))
 		Expect(send(other, "keys user:*; get user:1")).To(Equal(words("[user:1] x")))
 		Expect(admin(n).Do("kvolve.complete", "", "force")).To(Equal("OK"))
@@ -270,7 +270,7 @@ var _ = Describe("A rolling install", func() {
 	It("works in a cluster, through a slot move", func() {
 		c := rig.StartCluster(2, true, rig.Lazy)
 		from, to := c.Primaries[0], c.Primaries[1]
-		send(from.Conn, `set a:{3}1 {"p":1}; rpush a:{3}l {"p":2}`)
+		must(from.Conn, `set a:{3}1 {"p":1}; rpush a:{3}l {"p":2}`)
 		for _, n := range c.Primaries {
 			n.Install(repriced)
 		}

@@ -39,7 +39,7 @@ var _ = Describe("A worker that is blocked in a window", func() {
 
 	It("times out if it came while the install waited", func() {
 		open := n.Connect()
-		send(open, "multi; incr other")
+		must(open, "multi; incr other")
 		installed := admin(n).Background("kvolve.update", rollingAToB)
 		Eventually(blockedClients(n.Conn)).Should(Equal(1))
 		worker := inBackground(n, n.Connect(), "brpop a:q 0")
@@ -72,13 +72,13 @@ var _ = Describe("A worker that is blocked in a window", func() {
 	DescribeTable("wakes though its key was there, with nothing for it", func(spec, nothing, job string, early bool) {
 		n.Install(spec)
 		if early {
-			send(n.Conn, nothing)
+			must(n.Conn, nothing)
 		}
 		worker := inBackground(n, n.Connect(), "blpop a:q 0")
 		if !early {
-			send(n.Conn, nothing)
+			must(n.Conn, nothing)
 		}
-		send(n.Conn, job)
+		must(n.Conn, job)
 		Eventually(worker).Should(Receive(Equal("[a:q 1]")))
 	},
 		Entry("from before", hidesLarge, "rpush a:q 10", "rpush a:q 1", true),
@@ -97,7 +97,7 @@ var _ = Describe("A worker that is blocked in a window", func() {
 	It("loses its rights as on a plain server", func() {
 		outcome := func(n *rig.Node) string {
 			worker := inBackground(n, userOf(n, "worker", "+@all ~a:*"), "brpop a:q 0")
-			send(n.Connect(), "acl setuser worker resetkeys; lpush a:q job")
+			must(n.Connect(), "acl setuser worker resetkeys; lpush a:q job")
 			return <-worker
 		}
 		n.Install(rollingAToB)
@@ -143,7 +143,7 @@ var _ = Describe("A connection in a window", func() {
 
 		It("hears of a key that was missing before the install", func() {
 			c, next := invalidations("plain")
-			c.Do("get", "a:k")
+			c.Must("get", "a:k")
 			n.Install(rollingAToB)
 			n.Must("set", "b:k", "1")
 			Eventually(next).Should(ContainElement("a:k"))
@@ -152,7 +152,7 @@ var _ = Describe("A connection in a window", func() {
 		It("hears of each key that it has read in the new version", func() {
 			n.Install(hidesLarge)
 			c, next := invalidations("kvolve:a:@1")
-			send(c, "get a:0; mget a:1 a:2")
+			must(c, "get a:0; mget a:1 a:2")
 			n.Must("set", "a:2", "1")
 			Eventually(next).Should(ContainElement("a:2"))
 		})
@@ -193,7 +193,7 @@ var _ = Describe("A connection in a window", func() {
 		n.Install(rollingAToB)
 		c := userOf(n, "app", "+@all ~*")
 		n.Must("multi")
-		n.Connect().Do("discard")
+		Expect(n.Connect().Do("discard")).To(failWith("ERR", "without MULTI"))
 		n.Must("acl", "setuser", "app", "-@all")
 		Expect(send(c, "xlen a:s; xlen a:s")).To(HaveEach("0"))
 		n.Must("exec")
@@ -203,7 +203,7 @@ var _ = Describe("A connection in a window", func() {
 	It("loses its rights to a change that was postponed", func() {
 		n.Install(rollingAToB)
 		c, other := userOf(n, "app", "+@all ~*"), admin(n)
-		send(other, "multi; acl setuser app -@all; set other 1")
+		must(other, "multi; acl setuser app -@all; set other 1")
 		n.Must("client", "pause", "600000", "write")
 		changed := inBackground(n, other, "exec")
 		Expect(send(c, "xlen a:s; xlen a:s")).To(HaveEach("0"))
@@ -220,7 +220,7 @@ var _ = Describe("A connection in a window", func() {
 	It("propagates nothing for a read in a pause", func() {
 		n.Install(rollingAToB)
 		c := n.Connect()
-		send(c, "pfadd a:h x; get a:1")
+		must(c, "pfadd a:h x; get a:1")
 		// The server holds a PFCOUNT that needs no stand-in until the pause ends.
 		n.Must("client", "pause", "500", "write")
 		Expect(c.Do("pfcount", "a:h")).To(Equal("1"))
@@ -248,7 +248,7 @@ var _ = Describe("The old view", func() {
 		}
 		n.Install(rolling(update("a:", 0, 1, steps)))
 		current := named(n, "kvolve:a:@1")
-		send(current, "hset a:h q 10 z 1; hexpireat a:h 4000000000 fields 2 q z")
+		must(current, "hset a:h q 10 z 1; hexpireat a:h 4000000000 fields 2 q z")
 		Expect(send(n.Conn, write)).NotTo(ContainElement(HavePrefix("-")))
 		Expect(current.Do(words("hexpiretime a:h fields 2 q z")...)).To(Equal(left))
 	},
@@ -267,7 +267,7 @@ var _ = Describe("The old view", func() {
 			n.Install(repriced)
 			n.Install(rolling(update("x:", 0, 1, exclaim)))
 		}
-		send(from.Conn, `hset a:{3}h f {"p":1}; set x:{3} v`)
+		must(from.Conn, `hset a:{3}h f {"p":1}; set x:{3} v`)
 		rig.BeginMove("{3}", from, c.Primaries[1])
 		Expect(send(from.Conn, "hstrlen a:{3}h missing; set x:{3} w; get x:{3}")).To(Equal(words("0 OK w")))
 	})

@@ -43,7 +43,7 @@ func newBreaker(shards *rig.Shards, s supervisor) *breaker {
 		"primary killed and restarted": func(b *breaker, shard int) { b.Primaries[shard].Restart() },
 		"primary killed and replaced":  (*breaker).replacePrimary,
 		"primary killed during an AOF rewrite": func(b *breaker, shard int) {
-			b.Primaries[shard].Do("bgrewriteaof")
+			b.Primaries[shard].RewriteAOF()
 			b.Primaries[shard].Restart()
 		},
 		"primary killed during an install": func(b *breaker, shard int) {

@@ -38,7 +38,8 @@ func (c cluster) promoteReplica(shard int) {
 	Eventually(func() string {
 		// An election can be lost, and asking again at once would restart it.
 		if time.Since(asked) > time.Second {
-			replica.Do("cluster", "failover")
+			// It may have won since it was last asked for its role.
+			Expect(replica.Do("cluster", "failover")).To(Or(Equal("OK"), ContainSubstring("to a replica"), ContainSubstring("is down or failed")))
 			asked = time.Now()
 		}
 		return replica.Info("role")

@@ -70,8 +70,7 @@ func (p *watchedPair) promoteReplica(shard int) {
 	Eventually(func() bool {
 		promoted := primaryNamedBy(p.sentinels[0]) == p.Replicas[shard].Addr()
 		if !promoted {
-			// This is refused while a failover is under way.
-			p.sentinels[0].Do("sentinel", "failover", "main")
+			Expect(p.sentinels[0].Do("sentinel", "failover", "main")).To(MatchRegexp("^(OK|-INPROG|-NOGOODSLAVE)"))
 		}
 		return promoted
 	}).Should(BeTrue())

@@ -74,10 +74,11 @@ func (m AtomicMove) Reasons() string {
 
 // Cancel ends the move, if it has not ended.
 func (m AtomicMove) Cancel() {
+	GinkgoHelper()
 	if m.pulled {
-		m.To.Do("cluster", "migration", "cancel", "all")
+		m.To.Must("cluster", "migration", "cancel", "all")
 	} else {
-		m.From.Do("cluster", "cancelslotmigrations")
+		Expect(m.From.Do("cluster", "cancelslotmigrations")).To(BeElementOf("OK", "-ERR No migrations ongoing"))
 	}
 }
 

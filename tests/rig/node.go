@@ -4,6 +4,7 @@ package rig
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -158,12 +159,31 @@ func (n *Node) Client(options redis.Options) *redis.Client {
 	return client
 }
 
-// Must runs a command that has to succeed.
+// Must runs a command that has to succeed. For EXEC, so has each command of the transaction.
 func (c Conn) Must(args ...string) string {
 	GinkgoHelper()
 	cmd := c.Cmd(args...)
 	Expect(cmd.Err()).To(Or(Succeed(), MatchError(redis.Nil)), "%.200q", args)
+	Expect(errorIn(cmd.Val())).To(Succeed(), "%.200q", args)
 	return Spell(cmd)
+}
+
+func errorIn(reply any) (err error) {
+	switch reply := reply.(type) {
+	case error:
+		return reply
+	case []any:
+		for _, item := range reply {
+			err = errors.Join(err, errorIn(item))
+		}
+	}
+	return err
+}
+
+// RewriteAOF begins a rewrite, unless one is under way.
+func (c Conn) RewriteAOF() {
+	GinkgoHelper()
+	Expect(c.Do("bgrewriteaof")).To(MatchRegexp("rewriting (started|scheduled|already in progress)"))
 }
 
 // Install installs a spec.

@@ -91,7 +91,7 @@ func (d *Document) Value() any { return d.root.value }
 // Write encodes v, a value made from Value. The bytes are never nil.
 func (d *Document) Write(v any) ([]byte, error) {
 	root, err := d.rebuild(v, d.root, 0)
-	if err != nil {
+	if err = cmp.Or(err, d.meter.Err()); err != nil {
 		return nil, err
 	}
 	out := &output{bytes: make([]byte, 0, len(d.source.text)), family: d.conversion.to.family, meter: d.meter}

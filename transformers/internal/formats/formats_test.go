@@ -2,6 +2,7 @@ package formats
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"strings"
 	"testing"
@@ -52,6 +53,11 @@ func mustConvert(t *testing.T, from, to, source, text string) string {
 
 type testCase struct{ from, to, program, in, want string }
 
+// keysInKeys is a MessagePack map whose key is a map, and so on for that many keys.
+func keysInKeys(depth int) string {
+	return strings.Repeat("\x81", depth+1) + "\xa1a" + strings.Repeat("\x01", depth+1)
+}
+
 var edits = []testCase{
 	{"msgpack", "", `.v = 2`, "\x81\xa1d\xc4\x03abc", "\x82\xa1d\xc4\x03abc\xa1v\x02"},
 	{"msgpack", "", `. + [1]`, "\x95\xcd\x00\x01\xca\x3f\x80\x00\x00\xd9\x01\xff\xdc\x00\x00\xd1\xff\xfe", "\x96\xcd\x00\x01\xca\x3f\x80\x00\x00\xd9\x01\xff\xdc\x00\x00\xd1\xff\xfe\x01"},
@@ -59,6 +65,8 @@ var edits = []testCase{
 	{"msgpack", "", `.[0].__data += "b" | .[1] |= del(.__ext)`, "\x92\xd4\x05a\xd4\x05a", "\x92\xd5\x05ab\x81\xa6__data\xc4\x01a"},
 	{"msgpack", "json", `.`, "\x83\x02\xd6\xff\x65\xed\x6f\x88\xc3\xd3\x80\x00\x00\x00\x00\x00\x00\x00\x92\x01\xa1a\xca\x40\x00\x00\x00",
 		`{"2":"2024-03-10T08:30:00Z","true":-9223372036854775808,"[1,\"a\"]":2.0}`},
+	{"msgpack", "json", `.`, keysInKeys(2), `{"{\"{\\\"a\\\":1}\":1}":1}`},
+	{"msgpack", "", `map_values(2)`, keysInKeys(8), strings.TrimSuffix(keysInKeys(8), "\x01") + "\x02"},
 	{"json", "msgpack", `.n = 1`, `{"z":2.0,"a":[{},2]}`, "\x83\xa1z\xcb\x40\x00\x00\x00\x00\x00\x00\x00\xa1a\x92\x80\x02\xa1n\x01"},
 	{"json", "php", `.`, `{"__class":"Evil","5":null}`, `a:2:{s:7:"__class";s:4:"Evil";i:5;N;}`},
 	{"php", "", `.[0].__data = "xy"`, `a:1:{i:0;C:1:"A":1:{x}}`, `a:1:{i:0;C:1:"A":2:{xy}}`},
@@ -88,6 +96,9 @@ var failures = []testCase{
 	{"msgpack", "", `.`, strings.Repeat("\x91", 2000), "nested more than"},
 	{"msgpack", "", `.`, "\x82\xa6SECRET\x01\xc4\x06SECRET\x02", "would merge"},
 	{"msgpack", "", `.`, "\x82\x01\x01\xa11\x02", "would merge"},
+	{"msgpack", "", `.`, keysInKeys(9), "keys are nested"},
+	{"msgpack", "", `.`, keysInKeys(25), "keys are nested"},
+	{"msgpack", "", `.`, strings.Repeat("\x81\x91", 40) + "\xa0" + strings.Repeat("\x01", 40), "keys are nested"},
 	{"msgpack", "", `18446744073709551616`, "\x01", "64 bits"},
 	{"msgpack", "", `.__ext = 300`, "\xd4\x05a", "from -128 to 127"},
 	{"msgpack", "", `reduce range(10) as $_ (.; [., .])`, "\xda\x10\x00" + strings.Repeat("a", 0x1000), "too large"},
@@ -120,6 +131,8 @@ var failures = []testCase{
 	{"pickle", "", `.`, "\x80\x03cdatetime\ndate\nC\x04\x07\xe8\x02\x1e\x85R.", "not plain data"},
 	{"pickle", "", `.`, "\x80\x02]q\x00h\x00a.", "refers to itself"},
 	{"pickle", "", `.`, "\x80\x02N" + strings.Repeat("\x85", 2000) + ".", "nested more than"},
+	// Each dict is the key of the next, and stands in the list before that.
+	{"pickle", "", `.`, "\x80\x02(}q\x00" + strings.Repeat("}h\x00Nsq\x00", 40) + "l.", "keys are nested"},
 	{"pickle", "", `.`, "\x80\x02(a.", "not valid pickle"},
 	{"pickle", "", `.`, "\x80\x02\x8b\x00\x10\x00\x00" + strings.Repeat("a", 0x1000) + ".", "digits"},
 	{"pickle", "", `. + [[1]]`, "\x80\x04\x8f.", "member of a Python set"},
@@ -135,6 +148,29 @@ func TestFailuresNameTheCauseButNotTheValue(t *testing.T) {
 			if public := fault.Public(err); !strings.Contains(public, c.want) || strings.Contains(public, "SECRET") {
 				t.Errorf("clients are told %q", public)
 			}
+		})
+	}
+}
+
+// A program can make any number of small values that are modelled on one large one.
+func TestALookAtAModelIsCharged(t *testing.T) {
+	members := make([]string, 1000)
+	for i := range members {
+		members[i] = fmt.Sprintf(`"%d":0`, i)
+	}
+	text := "{" + strings.Join(members, ",") + "}"
+	for name, change := range map[string]func(object map[string]any) any{
+		"shares a member": func(object map[string]any) any { return map[string]any{"0": object["0"]} },
+		"takes its place": func(map[string]any) any { return map[string]any{} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			document, err := read(JSON, "msgpack", text)
+			if err != nil {
+				t.Fatal(err)
+			}
+			*document.meter = budget.Start(-1, 1<<20, 0)
+			_, err = document.Write(change(document.Value().(map[string]any)))
+			testkit.WantError(t, err, "timed out")
 		})
 	}
 }

@@ -89,7 +89,7 @@ func writeJSONString(out *output, text string) error {
 	if !utf8.ValidString(text) {
 		return jsondoc.ErrNotUTF8
 	}
-	if err := out.meter.Fit(int64(len(out.bytes)) + jsondoc.QuotedLength(text)); err != nil {
+	if err := out.makeRoom(jsondoc.QuotedLength(text)); err != nil {
 		return err
 	}
 	out.bytes = jsondoc.AppendQuoted(out.bytes, text)

@@ -67,6 +67,8 @@ type node struct {
 	// shared means that the source refers back to the node, and aliased that it does so with PHP's &.
 	shared, aliased bool
 	viewing, viewed bool
+	// quotings is how many keys that are containers stand one within another in the node.
+	quotings uint8
 	// value is the jq value. A decoder sets it for scalars, and view for the rest.
 	value any
 	// raw, if set, is the node's bytes in the source, which are valid anywhere in that format.

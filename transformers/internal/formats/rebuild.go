@@ -118,9 +118,9 @@ func (d *Document) mappingModel(object map[string]any, place *node) *node {
 	if place == nil || !place.kind.isMapping() {
 		place = &node{kind: kindMap}
 	}
-	for i, key := range place.keys {
+	for i := 0; i < len(place.keys) && d.meter.Tick() == nil; i++ {
 		// A pickle shares equal strings among its maps, so those say nothing of which one this is.
-		if item := place.items[i]; d.origin(object[key.name]) == item && !item.shared {
+		if item := place.items[i]; d.origin(object[place.keys[i].name]) == item && !item.shared {
 			return place
 		}
 	}
@@ -152,6 +152,10 @@ func (d *Document) rebuildMapping(object map[string]any, model *node, depth int)
 	}
 	for i, key := range model.keys {
 		if _, kept := object[key.name]; !kept {
+			// Any number of small objects may share one large model.
+			if err := d.meter.Tick(); err != nil {
+				return nil, err
+			}
 			continue
 		}
 		if rebuilt.kind != model.kind {

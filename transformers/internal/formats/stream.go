@@ -106,16 +106,22 @@ type output struct {
 
 // enter accounts for writing a node, but not its children.
 func (out *output) enter(n *node, depth int) error {
-	size := int64(len(out.bytes) + max(len(n.text()), len(n.name)))
-	if err := out.meter.Fit(size); err != nil {
+	size := max(len(n.text()), len(n.name))
+	if out.native && n.raw != "" {
+		size = len(n.raw)
+	}
+	if err := out.makeRoom(int64(size)); err != nil {
 		return err
 	}
-	if size > int64(cap(out.bytes)) {
-		if err := out.meter.Reserve(size); err != nil {
-			return err
-		}
-	}
 	return descend(out.meter, depth)
+}
+
+func (out *output) makeRoom(bytes int64) error {
+	size := int64(len(out.bytes)) + bytes
+	if err := out.meter.Fit(size); err != nil || size <= int64(cap(out.bytes)) {
+		return err
+	}
+	return out.meter.Reserve(size)
 }
 
 func (out *output) write(texts ...string) {

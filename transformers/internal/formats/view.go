@@ -72,7 +72,9 @@ func (d *Document) viewItem(parent, item *node, depth int) error {
 	if item.parent == nil {
 		item.parent = parent
 	}
-	return d.view(item, depth+1)
+	err := d.view(item, depth+1)
+	parent.quotings = max(parent.quotings, item.quotings)
+	return err
 }
 
 func (d *Document) viewSequence(n *node, depth int) ([]any, error) {
@@ -92,6 +94,7 @@ func (d *Document) viewMapping(n *node, depth int) (map[string]any, error) {
 		if err := d.nameKey(key, depth+1); err != nil {
 			return nil, err
 		}
+		n.quotings = max(n.quotings, key.quotingsAsKey())
 		if n.kind != kindObject {
 			d.followKey(key)
 		}
@@ -123,6 +126,16 @@ func (d *Document) typedKey(name string) *node {
 	return nil
 }
 
+// maxQuotings bounds keys within keys. Each level quotes the name of the one below, which doubles its backslashes.
+const maxQuotings = 8
+
+func (n *node) quotingsAsKey() uint8 {
+	if len(n.items) == 0 {
+		return 0
+	}
+	return n.quotings + 1
+}
+
 // nameKey names a key that is no string by its JSON text.
 func (d *Document) nameKey(key *node, depth int) error {
 	if d.typedKey(key.name) != nil { // shared with a map that was viewed before
@@ -143,6 +156,9 @@ func (d *Document) nameKey(key *node, depth int) error {
 		literal, err := jsondoc.AppendLiteral(nil, key.value)
 		key.name = string(literal)
 		return err
+	}
+	if key.quotingsAsKey() > maxQuotings {
+		return fault.New("maps' keys are nested in each other more than %d levels deep", maxQuotings)
 	}
 	out := &output{family: "the name of a key", meter: d.meter}
 	err := writeJSON(out, key, depth)

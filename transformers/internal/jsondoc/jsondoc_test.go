@@ -12,6 +12,7 @@ import (
 	"github.com/itchyny/gojq"
 
 	"kvolve/transformers/internal/budget"
+	"kvolve/transformers/internal/testkit"
 )
 
 func read(text string) (*Document, any, error) {
@@ -43,6 +44,7 @@ var edits = []struct{ in, program, want string }{
 	{"\ufeff[1, 2]", `. + [3]`, "\ufeff[1, 2, 3]"},
 	{`{"a":1,"b":2,"a":3}`, `.b = 0`, `{"a":1,"b":0,"a":3}`},
 	{`{"a":1,"b":2,"a":3}`, `.a = 0`, `{"b":2,"a":0}`},
+	{`{"a":1,"a":[{"x":1.0}],"b":1,"b":[{"x":1}]}`, `.a[0].x = 1 | .b[0].x = 2`, `{"a":1,"a":[{"x":1}],"b":[{"x":2}]}`},
 	{`{"t":1700000000.25}`, `.t *= 1000`, `{"t":1700000000250}`},
 	{`{"n":9007199254740993}`, `.n += 1`, `{"n":9007199254740994}`},
 	{"{\"raw\":\"\xff\",\"lone\":\"\\ud800\"}", `.a = "<\u0001\n"`, "{\"raw\":\"\xff\",\"lone\":\"\\ud800\",\"a\":\"<\\u0001\\n\"}"},
@@ -104,4 +106,47 @@ func FuzzDocument(f *testing.F) {
 			t.Fatalf("wrote %q for %v (%v)", written, result, err)
 		}
 	})
+}
+
+// A program can make any number of small values that are modelled on one large one.
+func TestALookAtAModelIsCharged(t *testing.T) {
+	zeros := "[" + strings.Repeat("0,", 1000) + "0]"
+	for text, result := range map[string]any{
+		zeros: []any{},
+		"{" + strings.Repeat(`"a":0,`, 1000) + `"b":0}`: map[string]any{},
+	} {
+		document, _, err := read(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		*document.meter = budget.Start(-1, 1<<24, 0)
+		_, err = document.Write(result)
+		testkit.WantError(t, err, "timed out")
+	}
+}
+
+// A comparison for each repeat would take far more than the minute that read allows.
+func TestARepeatedKeyIsComparedOnce(t *testing.T) {
+	const count = 200_000
+	zeros := strings.Repeat("0,", count)
+	document, v, err := read("{" + strings.Repeat(`"a":0,`, count) + `"a":[` + zeros + "0]}")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, got := edit(t, document, v, `.a[-1] = 1`); got != `{"a":[`+zeros+"1]}" {
+		t.Errorf("got %.40s", got)
+	}
+}
+
+func TestSpacingCountsTowardTheSize(t *testing.T) {
+	document, v, err := read(`{"a":"x"` + strings.Repeat(" ", 1<<20) + "}")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var nested any
+	for range 100 {
+		nested = map[string]any{"a": v.(map[string]any)["a"], "b": nested}
+	}
+	_, err = document.Write(nested)
+	testkit.WantError(t, err, "too large")
 }

@@ -78,7 +78,7 @@ func (d *Document) modelFor(object map[string]any, place int32) int32 {
 	if _, wasObject := d.valueAt(place).(map[string]any); !wasObject {
 		place = none
 	}
-	for child := d.firstChild(place); child != none; child = d.nodes[child].next {
+	for child := d.firstChild(place); child != none && d.meter.Tick() == nil; child = d.nodes[child].next {
 		if d.isAt(object[d.nodes[child].key], child) {
 			return place
 		}

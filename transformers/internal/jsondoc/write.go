@@ -1,11 +1,10 @@
 package jsondoc
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"unicode/utf8"
-
-	"github.com/itchyny/gojq"
 
 	"kvolve/transformers/internal/budget"
 )
@@ -18,7 +17,7 @@ func (d *Document) Write(v any) ([]byte, error) { return d.WriteAt(v, 0) }
 func (d *Document) WriteAt(v any, depth int) ([]byte, error) {
 	root := d.nodes[0]
 	d.out = append(d.out[:0], d.text[:root.start]...)
-	if err := d.writeValue(v, 0, depth); err != nil {
+	if err := cmp.Or(d.writeValue(v, 0, depth), d.meter.Err()); err != nil {
 		return nil, err
 	}
 	d.out = append(d.out, d.text[root.end:]...)
@@ -125,6 +124,7 @@ type layout struct {
 	written                       int
 }
 
+// layoutOf pays for the walk over a model, which any number of small values may share.
 func (d *Document) layoutOf(model int32) layout {
 	spacing := layout{separator: ",", colon: ":"}
 	if model == none {
@@ -132,7 +132,7 @@ func (d *Document) layoutOf(model int32) layout {
 	}
 	inside, end := d.nodes[model].start+1, d.nodes[model].end-1
 	previousEnd := inside
-	for child := d.firstChild(model); child != none; child = d.nodes[child].next {
+	for child := d.firstChild(model); child != none && d.meter.Tick() == nil; child = d.nodes[child].next {
 		n := &d.nodes[child]
 		if previousEnd == inside {
 			spacing.open = d.text[inside:n.lead]
@@ -173,20 +173,29 @@ func (d *Document) writeArray(array []any, model int32, depth int) error {
 			previous, child = child, d.nodes[child].next
 		}
 	}
-	d.out = append(append(d.out, spacing.close...), ']')
-	return nil
+	return d.writeCloser(&spacing, ']')
+}
+
+func (d *Document) writeCloser(spacing *layout, bracket byte) error {
+	err := d.writeText(spacing.close)
+	d.out = append(d.out, bracket)
+	return err
 }
 
 func (d *Document) writeObject(object map[string]any, model int32, depth int) error {
 	spacing := d.layoutOf(model)
 	original, _ := d.valueAt(model).(map[string]any)
+	var unchanged map[string]bool
 	d.out = append(d.out, '{')
 	for previous, child := int32(none), d.firstChild(model); child != none; previous, child = child, d.nodes[child].next {
 		n := &d.nodes[child]
 		member, kept := object[n.key]
 		if n.shadowed {
+			if unchanged == nil {
+				unchanged = d.unchangedRepeats(object, original, model)
+			}
 			// A repeat of a changed key goes, or a reader that takes the first would see the old value.
-			member, kept = n.value, kept && isUnchanged(member, original[n.key])
+			member, kept = n.value, unchanged[n.key]
 		}
 		if !kept {
 			continue
@@ -200,19 +209,7 @@ func (d *Document) writeObject(object map[string]any, model int32, depth int) er
 	if err := d.writeNewMembers(object, original, &spacing, depth); err != nil {
 		return err
 	}
-	d.out = append(append(d.out, spacing.close...), '}')
-	return nil
-}
-
-// isUnchanged is equality, except that a value that holds NaN equals itself.
-func isUnchanged(v, original any) bool {
-	if f, isFloat := original.(float64); isFloat {
-		now, stillFloat := v.(float64)
-		return stillFloat && nonFiniteWord(now) == nonFiniteWord(f)
-	}
-	id, known := identify(v)
-	originalID, _ := identify(original)
-	return known && id == originalID || gojq.Compare(v, original) == 0
+	return d.writeCloser(&spacing, '}')
 }
 
 func (d *Document) writeNewMembers(object, original map[string]any, spacing *layout, depth int) error {

@@ -2,6 +2,7 @@
 package codec
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"math"
@@ -30,7 +31,7 @@ type Compression struct {
 	name string
 	// newWriter is called rarely: a writer holds megabytes of tables, so writers are pooled.
 	newWriter func() (resettableWriter, error)
-	newReader func(io.Reader) (io.ReadCloser, error)
+	newReader func(*source) (io.ReadCloser, error)
 	writers   sync.Pool
 }
 
@@ -44,12 +45,12 @@ var (
 	Zlib = &Compression{
 		name:      "zlib",
 		newWriter: func() (resettableWriter, error) { return zlib.NewWriterLevel(nil, deflateLevel) },
-		newReader: zlib.NewReader,
+		newReader: func(s *source) (io.ReadCloser, error) { return zlib.NewReader(s.buffered()) },
 	}
 	Gzip = &Compression{
 		name:      "gzip",
 		newWriter: func() (resettableWriter, error) { return gzip.NewWriterLevel(nil, deflateLevel) },
-		newReader: func(r io.Reader) (io.ReadCloser, error) { return gzip.NewReader(r) },
+		newReader: func(s *source) (io.ReadCloser, error) { return gzip.NewReader(s.buffered()) },
 	}
 	Zstd = &Compression{name: "zstd", newWriter: newZstdWriter, newReader: newZstdReader}
 	LZ4  = &Compression{
@@ -64,15 +65,15 @@ func newLZ4Writer() (resettableWriter, error) {
 	return writer, writer.Apply(lz4.BlockSizeOption(lz4.Block64Kb), lz4.ChecksumOption(true), lz4.CompressionLevelOption(lz4.Fast))
 }
 
-func newLZ4Reader(r io.Reader) (io.ReadCloser, error) { return io.NopCloser(lz4.NewReader(r)), nil }
+func newLZ4Reader(s *source) (io.ReadCloser, error) { return io.NopCloser(lz4.NewReader(s)), nil }
 
 func newZstdWriter() (resettableWriter, error) {
 	return zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithEncoderLevel(zstd.SpeedDefault),
 		zstd.WithWindowSize(zstdWindow), zstd.WithEncoderCRC(true), zstd.WithZeroFrames(true), zstd.WithLowerEncoderMem(true))
 }
 
-func newZstdReader(r io.Reader) (io.ReadCloser, error) {
-	decoder, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true),
+func newZstdReader(s *source) (io.ReadCloser, error) {
+	decoder, err := zstd.NewReader(&zstdSource{source: s}, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true),
 		zstd.WithDecoderMaxWindow(maxZstdWindow), zstd.WithDecoderMaxMemory(maxZstdWindow))
 	if err != nil {
 		return nil, err
@@ -136,10 +137,10 @@ func (c *Compression) Decompress(data string, meter *budget.Meter) (string, erro
 	if data == "" {
 		return "", c.invalid(io.ErrUnexpectedEOF)
 	}
-	source := strings.NewReader(data)
-	reader, err := c.newReader(source)
+	input := &source{rest: data, meter: meter}
+	reader, err := c.newReader(input)
 	if err != nil {
-		return "", c.invalid(err)
+		return "", cmp.Or(meter.Err(), c.invalid(err))
 	}
 	defer reader.Close()
 	content := chunks{meter: meter}
@@ -147,7 +148,7 @@ func (c *Compression) Decompress(data string, meter *budget.Meter) (string, erro
 	if meter.Err() != nil {
 		return "", meter.Err()
 	}
-	if err == nil && source.Len() > 0 {
+	if err == nil && !input.ended() {
 		err = errors.New("bytes follow its end")
 	}
 	if err != nil {

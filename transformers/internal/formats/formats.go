@@ -31,7 +31,7 @@ type format struct {
 
 var known = []format{
 	{JSON, "JSON", decodeJSON, encodeJSON},
-	{"msgpack", "MessagePack", decodeMsgpack, encodeMsgpack},
+	{"msgpack", msgpackFamily, decodeMsgpack, encodeMsgpack},
 	{"php", phpFamily, decodePHP, encodePHP},
 	{"php-session", phpFamily, decodeSession, encodeSession},
 	{"pickle", "pickle", decodePickle, encodePickle},

@@ -1,4 +1,4 @@
-package formats
+package formats_test
 
 import (
 	"errors"
@@ -12,17 +12,19 @@ import (
 
 	"kvolve/transformers/internal/budget"
 	"kvolve/transformers/internal/fault"
+	"kvolve/transformers/internal/formats"
 	"kvolve/transformers/internal/jq"
 	"kvolve/transformers/internal/testkit"
 )
 
-func read(from, to, text string) (*Document, error) {
-	conversion, err := NewConversion(from, to)
+func newMeter() *budget.Meter { return new(budget.Start(time.Minute, 1<<20, 0)) }
+
+func read(from, to, text string, meter *budget.Meter) (*formats.Document, error) {
+	conversion, err := formats.NewConversion(from, to)
 	if err != nil {
 		return nil, err
 	}
-	meter := budget.Start(time.Minute, 1<<20, 0)
-	return conversion.Read(text, &meter)
+	return conversion.Read(text, meter)
 }
 
 func convert(from, to, source, text string) (string, error) {
@@ -30,11 +32,12 @@ func convert(from, to, source, text string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	document, err := read(from, to, text)
+	meter := newMeter()
+	document, err := read(from, to, text, meter)
 	if err != nil {
 		return "", err
 	}
-	result, _, err := program.Run(document.Value(), jq.Call{Meter: document.meter})
+	result, _, err := program.Run(document.Value(), jq.Call{Meter: meter})
 	if err != nil {
 		return "", err
 	}
@@ -164,11 +167,12 @@ func TestALookAtAModelIsCharged(t *testing.T) {
 		"takes its place": func(map[string]any) any { return map[string]any{} },
 	} {
 		t.Run(name, func(t *testing.T) {
-			document, err := read(JSON, "msgpack", text)
+			meter := newMeter()
+			document, err := read("json", "msgpack", text, meter)
 			if err != nil {
 				t.Fatal(err)
 			}
-			*document.meter = budget.Start(-1, 1<<20, 0)
+			*meter = budget.Start(-1, 1<<20, 0)
 			_, err = document.Write(change(document.Value().(map[string]any)))
 			testkit.WantError(t, err, "timed out")
 		})
@@ -192,8 +196,8 @@ func fuzzFormat(f *testing.F, from string) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		for _, to := range Names() {
-			document, err := read(from, to, text)
+		for _, to := range formats.Names() {
+			document, err := read(from, to, text, newMeter())
 			if err != nil {
 				return
 			}
@@ -206,7 +210,7 @@ func fuzzFormat(f *testing.F, from string) {
 			if err != nil {
 				continue
 			}
-			again, err := read(to, from, string(written))
+			again, err := read(to, from, string(written), newMeter())
 			if err != nil && !errors.Is(err, budget.ErrTooDeep) {
 				t.Fatalf("%s: cannot read %q: %v", to, written, err)
 			}

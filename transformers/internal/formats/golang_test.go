@@ -1,4 +1,4 @@
-package formats
+package formats_test
 
 import (
 	"fmt"
@@ -18,7 +18,7 @@ func TestGoLibrariesReadOurOutput(t *testing.T) {
 		"php":     func(data string) (any, error) { return phpserialize.UnmarshalAssociativeArray([]byte(data)) },
 		"pickle":  func(data string) (any, error) { return ogorek.NewDecoder(strings.NewReader(data)).Decode() },
 	} {
-		v, err := decode(mustConvert(t, JSON, format, `.`, document))
+		v, err := decode(mustConvert(t, "json", format, `.`, document))
 		if got := strings.Replace(fmt.Sprint(v), "none:{}", "none:<nil>", 1); err != nil || got != want { // {} is og-rek's None
 			t.Errorf("%s: got %s (%v)", format, got, err)
 		}

@@ -2,85 +2,85 @@ package formats
 
 import (
 	"math"
-	"math/big"
 	"time"
 	"unicode/utf8"
 
 	"github.com/tinylib/msgp/msgp"
 
-	"kvolve/transformers/internal/codec"
 	"kvolve/transformers/internal/fault"
 	"kvolve/transformers/internal/number"
 )
 
-const timestampExtension = -1
+const (
+	msgpackFamily      = "MessagePack"
+	timestampExtension = -1
+)
 
-func decodeMsgpack(in *input) (*node, error) { return in.finish(readMsgpack(in, 0)) }
+func decodeMsgpack(in *input) (*node, error) { return readMsgpack(in, 0), in.end() }
 
+// readMsgpack grows a container as it reads, since a count may be a lie.
 func readMsgpack(in *input, depth int) *node {
 	start := in.pos
 	if !in.proceed(depth) {
 		return nil
 	}
-	n := readMsgpackContent(in, byte(in.bigEndian(1)), depth)
-	n.raw = in.text[start:in.pos]
-	return n
-}
-
-// readMsgpackContent follows the specification's table of first bytes. In each of its
-// ranges, the width of the number that follows doubles from one byte to the next.
-func readMsgpackContent(in *input, first byte, depth int) *node {
-	sized := func(narrowest byte, width uint64) uint64 { return in.bigEndian(width << (first - narrowest)) }
-	switch {
-	case first <= 0x7f || first >= 0xe0:
-		return literalNode(int(int8(first)))
-	case first <= 0x8f:
-		return readMsgpackItems(in, kindMap, uint64(first&0x0f), depth)
-	case first <= 0x9f:
-		return readMsgpackItems(in, kindList, uint64(first&0x0f), depth)
-	case first <= 0xbf:
-		return stringNode(in.take(uint64(first & 0x1f)))
-	case first == 0xc0:
-		return literalNode(nil)
-	case first == 0xc1:
-		in.pos--
-		in.invalid()
-		return literalNode(nil)
-	case first <= 0xc3:
-		return literalNode(first == 0xc3)
-	case first <= 0xc6:
-		return bytesNode(in.take(sized(0xc4, 1)))
-	case first <= 0xc9:
-		return readExtension(in, sized(0xc7, 1))
-	case first == 0xca:
-		return literalNode(number.FromStoredFloat(float64(math.Float32frombits(uint32(in.bigEndian(4))))))
-	case first == 0xcb:
-		return literalNode(number.FromStoredFloat(math.Float64frombits(in.bigEndian(8))))
-	case first <= 0xcf:
-		return literalNode(number.Integer(new(big.Int).SetUint64(sized(0xcc, 1))))
-	case first <= 0xd3:
-		unused := 64 - 8<<(first-0xd0)
-		return literalNode(int(int64(sized(0xd0, 1)) << unused >> unused))
-	case first <= 0xd8:
-		return readExtension(in, 1<<(first-0xd4))
-	case first <= 0xdb:
-		return stringNode(in.take(sized(0xd9, 1)))
-	case first <= 0xdd:
-		return readMsgpackItems(in, kindList, sized(0xdc, 2), depth)
-	}
-	return readMsgpackItems(in, kindMap, sized(0xde, 2), depth)
-}
-
-// readMsgpackItems grows as it reads, since a count may be a lie.
-func readMsgpackItems(in *input, container kind, count uint64, depth int) *node {
-	n := &node{kind: container}
-	for ; count > 0 && in.err == nil; count-- {
-		if container == kindMap {
+	n := new(node)
+	for count := readMsgpackHead(in, n); count > 0 && in.err == nil; count-- {
+		if n.kind == kindMap {
 			n.keys = append(n.keys, readMsgpack(in, depth+1))
 		}
 		n.items = append(n.items, readMsgpack(in, depth+1))
 	}
+	n.raw = in.text[start:in.pos]
 	return n
+}
+
+// readMsgpackHead reads a value into n, except for the items of an array or a map, which it only counts.
+//
+// It follows the specification's table of first bytes. In each of its ranges, the width of
+// the number that follows doubles from one byte to the next.
+func readMsgpackHead(in *input, n *node) (count uint64) {
+	first := byte(in.bigEndian(1))
+	sized := func(narrowest byte, width uint64) uint64 { return in.bigEndian(width << (first - narrowest)) }
+	switch {
+	case first <= 0x7f || first >= 0xe0:
+		*n = *literalNode(int(int8(first)))
+	case first <= 0x8f:
+		n.kind, count = kindMap, uint64(first&0x0f)
+	case first <= 0x9f:
+		n.kind, count = kindList, uint64(first&0x0f)
+	case first <= 0xbf:
+		*n = *stringNode(in.take(uint64(first & 0x1f)))
+	case first == 0xc0:
+		n.kind = kindNull
+	case first == 0xc1:
+		in.pos--
+		in.invalid()
+	case first <= 0xc3:
+		*n = *literalNode(first == 0xc3)
+	case first <= 0xc6:
+		*n = *bytesNode(in.take(sized(0xc4, 1)))
+	case first <= 0xc9:
+		*n = *readExtension(in, sized(0xc7, 1))
+	case first == 0xca:
+		*n = *literalNode(number.FromStoredFloat(float64(math.Float32frombits(uint32(in.bigEndian(4))))))
+	case first == 0xcb:
+		*n = *literalNode(number.FromStoredFloat(math.Float64frombits(in.bigEndian(8))))
+	case first <= 0xcf:
+		*n = *literalNode(number.Unsigned(sized(0xcc, 1)))
+	case first <= 0xd3:
+		unused := 64 - 8<<(first-0xd0)
+		*n = *literalNode(int(int64(sized(0xd0, 1)) << unused >> unused))
+	case first <= 0xd8:
+		*n = *readExtension(in, 1<<(first-0xd4))
+	case first <= 0xdb:
+		*n = *stringNode(in.take(sized(0xd9, 1)))
+	case first <= 0xdd:
+		n.kind, count = kindList, sized(0xdc, 2)
+	default:
+		n.kind, count = kindMap, sized(0xde, 2)
+	}
+	return count
 }
 
 func readExtension(in *input, length uint64) *node {
@@ -122,21 +122,15 @@ func timestampNode(text string) *node {
 
 func encodeMsgpack(out *output, root *node) error { return writeMsgpack(out, root, 0) }
 
-func writeMsgpack(out *output, n *node, depth int) (err error) {
+func writeMsgpack(out *output, n *node, depth int) error {
 	if err := out.enter(n, depth); err != nil || out.copyRaw(n) {
 		return err
 	}
 	switch {
-	case n.kind == kindNull:
-		out.bytes = msgp.AppendNil(out.bytes)
-	case n.kind == kindBool:
-		out.bytes = msgp.AppendBool(out.bytes, n.value == true)
-	case n.kind == kindNumber:
-		out.bytes, err = codec.AppendMsgpackNumber(out.bytes, n.value)
-	case n.kind == kindString && (out.native || utf8.ValidString(n.text())):
-		out.bytes = msgp.AppendString(out.bytes, n.text())
-	case n.kind.isBytes():
-		out.bytes = msgp.AppendBytes(out.bytes, []byte(n.text()))
+	case n.kind == kindNull || n.kind == kindBool || n.kind == kindNumber:
+		return writeMsgpackLiteral(out, n.value)
+	case n.kind == kindString && (out.native || utf8.ValidString(n.text())), n.kind.isBytes():
+		return writeMsgpackString(out, n.text(), n.kind == kindString)
 	case n.kind == kindList || n.kind == kindTuple:
 		out.bytes = msgp.AppendArrayHeader(out.bytes, uint32(len(n.items)))
 		return writeMsgpackItems(out, n, depth)
@@ -145,10 +139,47 @@ func writeMsgpack(out *output, n *node, depth int) (err error) {
 		return writeMsgpackItems(out, n, depth)
 	case n.kind == kindExtension:
 		return writeExtension(out, n)
+	}
+	return out.cannotHold(n)
+}
+
+func writeMsgpackString(out *output, data string, isText bool) error {
+	if err := out.makeRoom(int64(len(data))); err != nil {
+		return err
+	}
+	if isText {
+		out.bytes = msgp.AppendString(out.bytes, data)
+	} else {
+		out.bytes = msgp.AppendBytes(out.bytes, []byte(data))
+	}
+	return nil
+}
+
+// writeMsgpackLiteral takes null, a boolean or a number.
+func writeMsgpackLiteral(out *output, v any) (err error) {
+	switch v := v.(type) {
+	case nil:
+		out.bytes = msgp.AppendNil(out.bytes)
+	case bool:
+		out.bytes = msgp.AppendBool(out.bytes, v)
 	default:
-		return out.cannotHold(n)
+		out.bytes, err = appendMsgpackNumber(out.bytes, v)
 	}
 	return err
+}
+
+// appendMsgpackNumber gives an integer the shortest form, as other libraries do.
+func appendMsgpackNumber(out []byte, v any) ([]byte, error) {
+	switch n := number.ToInteger(v); {
+	case n == nil:
+		f, err := number.ToFloat(v)
+		return msgp.AppendFloat64(out, f), err
+	case n.IsUint64():
+		return msgp.AppendUint64(out, n.Uint64()), nil
+	case n.IsInt64():
+		return msgp.AppendInt64(out, n.Int64()), nil
+	}
+	return nil, fault.New("a number does not fit in MessagePack's 64 bits")
 }
 
 func writeMsgpackItems(out *output, n *node, depth int) error {

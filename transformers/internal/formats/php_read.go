@@ -24,7 +24,7 @@ type phpReader struct {
 	uncounted bool
 }
 
-func decodePHP(in *input) (*node, error) { return in.finish((&phpReader{input: in}).value(0)) }
+func decodePHP(in *input) (*node, error) { return (&phpReader{input: in}).value(0), in.end() }
 
 // decodeSession reads name|value pairs, which share their slots.
 func decodeSession(in *input) (*node, error) {
@@ -35,7 +35,7 @@ func decodeSession(in *input) (*node, error) {
 		}
 		session.put(textNode(in.takeUntil("|")), reader.value(1))
 	}
-	return in.finish(session)
+	return session, in.end()
 }
 
 func (r *phpReader) value(depth int) *node {

@@ -44,7 +44,7 @@ func decodePickle(in *input) (*node, error) {
 	if len(r.stack)+len(r.marks) > 0 {
 		r.invalid()
 	}
-	return in.finish(root)
+	return root, in.end()
 }
 
 func (r *pickleReader) push(n *node) { r.stack = append(r.stack, n) }

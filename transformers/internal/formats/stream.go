@@ -87,11 +87,12 @@ func (in *input) littleEndian(width uint64) (n uint64) {
 	return n
 }
 
-func (in *input) finish(root *node) (*node, error) {
+// end returns the first mistake, if there was one or bytes are left.
+func (in *input) end() error {
 	if in.rest() != "" {
 		in.fail(fault.New("not valid %s: bytes follow its end", in.family))
 	}
-	return root, in.err
+	return in.err
 }
 
 // output is a document that is being encoded.

@@ -6,6 +6,7 @@ import (
 	"kvolve/transformers/internal/budget"
 	"kvolve/transformers/internal/codec"
 	"kvolve/transformers/internal/fault"
+	"kvolve/transformers/internal/formats"
 	"kvolve/transformers/internal/jsondoc"
 	"kvolve/transformers/internal/number"
 )
@@ -26,9 +27,9 @@ func (p *Program) codecFunctions() []gojq.CompilerOption {
 		gojq.WithFunction("frombytes", 0, 0, func(input any, _ []any) any { return valueOrError(fromBytes(input)) }),
 		charsetFunction(p, "fromcharset", codec.FromCharset),
 		charsetFunction(p, "tocharset", codec.ToCharset),
-		stringFunction(p, "frommsgpack", codec.FromMsgpack),
+		stringFunction(p, "frommsgpack", formats.FromMsgpack),
 		gojq.WithFunction("tomsgpack", 0, 0, func(input any, _ []any) any {
-			return valueOrError(codec.ToMsgpack(input, p.call.Meter))
+			return valueOrError(formats.ToMsgpack(input, p.call.Meter))
 		}),
 	}
 }

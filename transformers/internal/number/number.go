@@ -138,6 +138,14 @@ func Integer(n *big.Int) any {
 	return n
 }
 
+// Unsigned is Integer for 64 bits without a sign.
+func Unsigned(n uint64) any {
+	if n <= math.MaxInt64 {
+		return int(n)
+	}
+	return new(big.Int).SetUint64(n)
+}
+
 // AsFloat returns the float nearest to r, and whether it prints as r.
 func AsFloat(r *big.Rat) (f float64, same bool) {
 	f, _ = r.Float64()

@@ -47,6 +47,16 @@ var _ = Describe("plan", func() {
 		Expect(sh.fails("plan", "m", "--all")).To(says("2,500 changed, 2 failed", "and 1 more step 1 (json): not valid JSON"))
 	})
 
+	It("sees an expiry however far off it is", func() {
+		node := rig.StartPlain()
+		for key, at := range map[string]string{"n:3000": "32503680000000", "n:2300": "10413792000000", "n:last": "9223372036854775807"} {
+			node.Must("set", key, one, "pxat", at)
+		}
+		node.Must("set", "n:never", one)
+		plan := shellAt(node).specs(`{updates: [{prefix: "n:", from: 0, to: 1, up: [ttl: 1h]}]}`).json(0, "plan", "m")
+		Expect(plan.at("specs.0.updates.0.unchanged")).To(Equal("3"))
+	})
+
 	It("reads large containers whole, and ranks them", func() {
 		node := rig.StartPlain()
 		node.Must("eval", `for i = 1, 2500 do

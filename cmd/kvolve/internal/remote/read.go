@@ -63,9 +63,11 @@ func (k Keyspace) Inspect(names []string) (keys []*Key, err error) {
 		for _, name := range names {
 			key := &Key{Name: name}
 			kind, memory := pipeline.Type(background, name), pipeline.MemoryUsage(background, name)
-			expiry := pipeline.PExpireTime(background, name)
+			// PExpireTime gives a time.Duration, which ends in the year 2262.
+			expiry := redis.NewIntCmd(background, "pexpiretime", name)
+			_ = pipeline.Process(background, expiry) // It only queues.
 			keys, collectors = append(keys, key), append(collectors, func() error {
-				key.Type, key.Memory, key.ExpireAt = kind.Val(), memory.Val(), max(expiry.Val().Milliseconds(), 0)
+				key.Type, key.Memory, key.ExpireAt = kind.Val(), memory.Val(), max(expiry.Val(), 0)
 				key.Gone = key.Type == "none"
 				return k.absorb(key, cmp.Or(kind.Err(), memory.Err(), expiry.Err()))
 			})

@@ -71,16 +71,11 @@ func (b *binder) declare(args []string) error {
 
 func (b *binder) run(user string) error {
 	b.report.User = show.Text(user)
-	if err := b.reachModule(); err != nil {
+	if err := b.deployment.Settle(); err != nil {
 		return err
 	}
-	for i, node := range b.deployment.Primaries {
-		if err := node.Bind(user, b.declaration); err != nil && i > 0 {
-			return fmt.Errorf("%w\n%d of %d primaries have the change. Run this again to finish", err, i, len(b.deployment.Primaries))
-		} else if err != nil {
-			return err
-		}
-		b.report.Primaries = append(b.report.Primaries, node.Address)
+	if err := b.deployment.Commit(func() error { return b.send(user) }); err != nil {
+		return err
 	}
 	where := b.onPrimaries(len(b.report.Primaries))
 	if len(b.declaration) == 0 {
@@ -90,6 +85,19 @@ func (b *binder) run(user string) error {
 	fmt.Fprintf(b.text(), "bound  %s to %s%s\n", show.Name(user), show.Name(b.declaration.Name()), where)
 	b.warnIfShutOut()
 	b.report.Warnings.print(b.text())
+	return nil
+}
+
+func (b *binder) send(user string) error {
+	b.report.Primaries = nil
+	for i, node := range b.deployment.Primaries {
+		if err := node.Bind(user, b.declaration); err != nil && i > 0 {
+			return fmt.Errorf("%w\n%d of %d primaries have the change. Run this again to finish", err, i, len(b.deployment.Primaries))
+		} else if err != nil {
+			return err
+		}
+		b.report.Primaries = append(b.report.Primaries, node.Address)
+	}
 	return nil
 }
 

@@ -64,7 +64,7 @@ func (c *changer) load(args []string) ([]*specs.File, error) {
 func (c *changer) run(args []string) error {
 	files, err := c.load(args)
 	if err == nil {
-		err = c.reachModule()
+		err = c.deployment.Settle()
 	}
 	if err != nil {
 		return err

@@ -52,7 +52,7 @@ func (c *completer) run(path string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	if err := c.reachModule(); err != nil {
+	if err := c.deployment.Settle(); err != nil {
 		return err
 	}
 	if c.wait && !c.force {

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"kvolve/cmd/kvolve/internal/remote"
+	"kvolve/cmd/kvolve/internal/show"
 )
 
 const defaultURL = "redis://localhost:6379"
@@ -20,7 +21,7 @@ type connection struct {
 
 // addFlags also has a bad URL or certificate refused as wrong usage.
 func (c *connection) addFlags(command *cobra.Command) {
-	var options remote.Options
+	options := remote.Options{Waiting: show.Waiting}
 	flags := command.Flags()
 	flags.SortFlags = false
 	// KVOLVE_URL is not the flag's default, since help would print its password.

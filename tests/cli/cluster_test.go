@@ -111,3 +111,20 @@ var _ = Describe("a cluster with replicas", func() {
 		Expect(cluster.Replicas[0].Pending()).To(BeZero())
 	})
 })
+
+var _ = Describe("a cluster with hostnames", func() {
+	It("is dialled as it prefers", func() {
+		cluster := rig.StartCluster(2, false, "cluster-announce-hostname localhost")
+		asked, other := cluster.Primaries[0], cluster.Primaries[1]
+		Eventually(asked.Do).WithArguments("cluster", "nodes").Should(MatchRegexp(other.ID() + ` \S*,localhost`))
+		primaries := func() string { return shellAt(asked).json(0, "unbind", "default").at("primaries") }
+		byName := fmt.Sprintf(`"localhost:%d"`, other.Port)
+
+		asked.Must("config", "set", "cluster-preferred-endpoint-type", "ip")
+		Expect(primaries()).To(says(other.Addr()))
+		asked.Must("config", "set", "cluster-preferred-endpoint-type", "hostname")
+		Expect(primaries()).To(says(byName))
+		asked.Must("acl", "setuser", "default", "-cluster|shards")
+		Expect(primaries()).To(says(byName))
+	})
+})

@@ -94,14 +94,15 @@ var _ = Describe("connecting", func() {
 		sh.ok("apply", "m", "--cacert", "cert.pem", "--cert", "cert.pem", "--key", "key.pem")
 	})
 
-	It("reaches every shard of a cluster by TLS", func() {
+	It("reaches every shard of a cluster by TLS, by IP if the certificate lacks its hostname", func() {
 		sh := newShell().specs(increment)
 		writeCertificate(sh)
 		var port int
 		var shards []*rig.Node
 		for range 2 {
 			port = server.FreePort()
-			shards = append(shards, rig.Start(rig.Clustered, "tls-cluster yes", servesTLS(sh, port)))
+			shards = append(shards, rig.Start(rig.Clustered, "tls-cluster yes", servesTLS(sh, port),
+				"cluster-announce-hostname localhost", "cluster-preferred-endpoint-type hostname"))
 		}
 		fill(rig.FormCluster(shards, nil), one)
 		Expect(sh.ok("apply", "m", "--wait", "--url", fmt.Sprint("rediss://127.0.0.1:", port),

@@ -3,12 +3,9 @@ package remote
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
-	"net"
 	"slices"
-	"strings"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -24,8 +21,9 @@ type Deployment struct {
 	// entry is the server that the URL names.
 	entry *Node
 	nodes map[string]*Node
-	// watchedName is what a Sentinel calls the primary.
-	watchedName string
+	// watch is what the entry last said, if it is a Sentinel.
+	watch watch
+	peers sentinelPeers
 }
 
 type silent struct{}
@@ -40,7 +38,7 @@ func New(options Options) (*Deployment, error) {
 		return nil, err
 	}
 	entry := newNode(*base)
-	return &Deployment{options: options, base: base, entry: entry, nodes: map[string]*Node{entry.Address: entry}}, nil
+	return &Deployment{options: options, base: base, entry: entry, nodes: map[string]*Node{entry.Address: entry}, peers: sentinelPeers{}}, nil
 }
 
 // Discover finds the primaries. Called again, it follows a failover.
@@ -53,13 +51,26 @@ func (d *Deployment) Discover() error {
 		return err
 	}
 	for _, primary := range primaries {
-		if err := primary.greetPrimary(); err != nil {
+		if err := d.greetPrimary(primary); err != nil {
 			return err
 		}
 	}
 	slices.SortFunc(primaries, func(a, b *Node) int { return cmp.Compare(a.Address, b.Address) })
 	d.Primaries = primaries
 	return nil
+}
+
+func (d *Deployment) greetPrimary(node *Node) error {
+	if err := node.greet(); err != nil || !node.replica {
+		return err
+	}
+	if d.Cluster || d.entry.mode == "sentinel" {
+		return unsettled(node.Address + " is a replica, but is still named as a primary")
+	}
+	if primary := node.primaryAddress(); primary != "" {
+		return fmt.Errorf("%s is a replica; use the URL of its primary, %s", node.Address, primary)
+	}
+	return fmt.Errorf("%s is a replica; use the URL of its primary", node.Address)
 }
 
 // RequireModule reports a primary on which the module is not loaded.
@@ -109,16 +120,25 @@ func (d *Deployment) primariesFromPeers(cause error) ([]*Node, error) {
 // node returns the server at an address that another one gave.
 func (d *Deployment) node(address string) *Node {
 	if d.nodes[address] == nil {
-		options := *d.base
-		options.Network, options.Addr, options.TLSConfig = "tcp", address, d.base.TLSConfig.Clone()
-		// A certificate that was issued for the URL's name seldom lists addresses.
-		host, _, _ := net.SplitHostPort(address)
-		if config := options.TLSConfig; config != nil && (net.ParseIP(host) == nil || net.ParseIP(config.ServerName) != nil) {
-			config.ServerName = host
-		}
-		d.nodes[address] = newNode(options)
+		d.nodes[address] = newNodeAt(address, *d.base)
 	}
 	return d.nodes[address]
+}
+
+// memberNode returns a cluster's node at the first of its addresses that answers. From outside
+// the cluster's network, or for a certificate, only the one that is not preferred may do.
+func (d *Deployment) memberNode(m member) *Node {
+	for _, address := range m.addresses {
+		if node := d.node(address); node.mode != "" || len(m.addresses) == 1 {
+			return node
+		}
+	}
+	for _, address := range m.addresses {
+		if err := d.node(address).greet(); err == nil || Code(err) != "" {
+			return d.node(address)
+		}
+	}
+	return d.node(m.addresses[0])
 }
 
 // clusterPrimaries includes those without slots, which need the updates before they can take any.
@@ -128,15 +148,17 @@ func (d *Deployment) clusterPrimaries(asked *Node) (primaries []*Node, err error
 		return nil, err
 	}
 	for _, m := range members {
-		if replaced := (m.has("fail") || m.has("noaddr")) && !m.hasSlots; replaced || m.has("handshake") {
-			continue
-		}
-		node := asked
-		if !m.has("myself") {
-			node = d.node(m.address)
-		}
-		if m.has("master") {
-			primaries = append(primaries, node)
+		switch replaced := (m.has("fail") || m.has("noaddr")) && !m.hasSlots; {
+		case replaced || m.has("handshake"):
+		case m.has("master") && m.has("myself"):
+			primaries = append(primaries, asked)
+		case m.has("master"):
+			primaries = append(primaries, d.memberNode(m))
+		case !m.has("myself"):
+			// primariesFromPeers may need this replica.
+			for _, address := range m.addresses {
+				d.node(address)
+			}
 		}
 	}
 	if len(primaries) == 0 {
@@ -159,22 +181,10 @@ func (d *Deployment) logInToSentinel() bool {
 }
 
 func (d *Deployment) sentinelPrimary(sentinel *Node) ([]*Node, error) {
-	reply, err := sentinel.do("sentinel", "masters")
+	w, err := sentinel.watchOf(d.options.SentinelPrimary)
 	if err != nil {
 		return nil, err
 	}
-	var names []string
-	watched := records(reply)
-	for _, primary := range watched {
-		if wanted := d.options.SentinelPrimary; primary.text("name") == wanted || wanted == "" && len(watched) == 1 {
-			d.watchedName = primary.text("name")
-			return []*Node{d.node(net.JoinHostPort(primary.text("ip"), primary.text("port")))}, nil
-		}
-		names = append(names, primary.text("name"))
-	}
-	if len(names) == 0 {
-		return nil, errors.New("the Sentinel at " + sentinel.Address + " watches no primary")
-	}
-	slices.Sort(names)
-	return nil, fmt.Errorf("the Sentinel at %s watches %s; pick one with --sentinel-primary", sentinel.Address, strings.Join(names, ", "))
+	d.watch = w
+	return []*Node{d.node(w.primary)}, nil
 }

@@ -38,6 +38,17 @@ func newNode(options redis.Options) *Node {
 	return &Node{Address: options.Addr, options: options, clients: map[int]*redis.Client{}}
 }
 
+// newNodeAt is for an address that another server gave.
+func newNodeAt(address string, like redis.Options) *Node {
+	like.Network, like.Addr, like.TLSConfig = "tcp", address, like.TLSConfig.Clone()
+	// A certificate that was issued for the URL's name seldom lists addresses.
+	host, _, _ := net.SplitHostPort(address)
+	if config := like.TLSConfig; config != nil && (net.ParseIP(host) == nil || net.ParseIP(config.ServerName) != nil) {
+		config.ServerName = host
+	}
+	return newNode(like)
+}
+
 func (n *Node) client(db int) *redis.Client {
 	if n.clients[db] == nil {
 		options := n.options
@@ -70,16 +81,6 @@ func (n *Node) requireModule() error {
 		return fmt.Errorf("%s has no KVolve module; add `loadmodule /path/to/kvolve.so` to its redis.conf, and restart it", n.Address)
 	}
 	return nil
-}
-
-func (n *Node) greetPrimary() error {
-	if err := n.greet(); err != nil || !n.replica {
-		return err
-	}
-	if primary := n.primaryAddress(); primary != "" {
-		return fmt.Errorf("%s is a replica; use the URL of its primary, %s", n.Address, primary)
-	}
-	return fmt.Errorf("%s is a replica; use the URL of its primary", n.Address)
 }
 
 // primaryAddress is "" if a replica does not tell.

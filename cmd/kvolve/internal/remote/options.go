@@ -28,6 +28,8 @@ type Options struct {
 	// SentinelPrimary picks one of the primaries that a Sentinel watches.
 	SentinelPrimary   string
 	CACert, Cert, Key string
+	// Waiting is told why a change is held up.
+	Waiting func(reason string)
 }
 
 // replyTimeout leaves room for a server that is loading a plugin or migrating a large key.

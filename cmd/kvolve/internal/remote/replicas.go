@@ -27,17 +27,14 @@ func (d *Deployment) Replicas(primary *Node) (replicas []*Node, err error) {
 
 func (d *Deployment) replicaAddresses(primary *Node) ([]string, error) {
 	if d.Cluster {
-		return primary.clusterReplicas()
+		return d.clusterReplicas(primary)
 	}
 	addresses, err := primary.linkedReplicas()
 	if err != nil || d.entry.mode != "sentinel" {
 		return addresses, err
 	}
-	reply, err := d.entry.do("sentinel", "replicas", d.watchedName)
-	for _, replica := range records(reply) {
-		addresses = append(addresses, net.JoinHostPort(replica.text("ip"), replica.text("port")))
-	}
-	return addresses, err
+	known, err := d.entry.knownReplicas(d.watch)
+	return append(addresses, known...), err
 }
 
 func (n *Node) linkedReplicas() (addresses []string, err error) {
@@ -50,12 +47,12 @@ func (n *Node) linkedReplicas() (addresses []string, err error) {
 	return addresses, err
 }
 
-func (n *Node) clusterReplicas() (addresses []string, err error) {
-	members, err := n.clusterMembers()
+func (d *Deployment) clusterReplicas(primary *Node) (addresses []string, err error) {
+	members, err := primary.clusterMembers()
 	myself := slices.IndexFunc(members, func(m member) bool { return m.has("myself") })
 	for _, m := range members {
 		if myself >= 0 && m.primaryID == members[myself].id && !m.has("noaddr") {
-			addresses = append(addresses, m.address)
+			addresses = append(addresses, d.memberNode(m).Address)
 		}
 	}
 	return addresses, err

@@ -72,21 +72,31 @@ func (r Rollout) Run(observer Observer) error {
 	return nil
 }
 
-func (r Rollout) install(file *specs.File, observer Observer) ([]Change, error) {
+func (r Rollout) install(file *specs.File, observer Observer) (changes []Change, err error) {
+	err = r.Deployment.Commit(func() error {
+		more, err := r.send(file)
+		changes = remote.Latest(r.Deployment, changes, more, func(c Change) string { return c.Node.Address })
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	observer.Changed(file, changes)
+	return changes, r.catchUp(file, changes, observer)
+}
+
+// send gives a spec to the primaries that lack it, if all of them agree.
+func (r Rollout) send(file *specs.File) ([]Change, error) {
 	changes, err := r.Validate(file)
 	if tooMuchPending(err) {
 		if err = r.makeRoom(file, err); err == nil {
 			changes, err = r.Validate(file)
 		}
 	}
-	if err == nil {
-		err = commit(changes)
-	}
 	if err != nil {
 		return nil, err
 	}
-	observer.Changed(file, changes)
-	return changes, r.catchUp(file, changes, observer)
+	return changes, commit(changes)
 }
 
 func tooMuchPending(err error) bool {

@@ -70,7 +70,7 @@ func (r Rollout) follow() (last progress, err error) {
 }
 
 func (r Rollout) poll() (p progress, err error) {
-	if err := r.Deployment.Discover(); err != nil {
+	if err := r.Deployment.Confirm(); err != nil {
 		return p, err
 	}
 	for _, node := range r.Deployment.Primaries {

@@ -3,6 +3,7 @@ package show
 import (
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"strings"
 	"time"
@@ -66,6 +67,9 @@ func (m *Meter) Update(done, total int64, waiting string) {
 	}
 }
 
+// longestETA is the seconds that a time.Duration holds.
+const longestETA = float64(math.MaxInt64 / time.Second)
+
 func (m *Meter) pace(done, total int64) string {
 	if len(m.marks) > 0 && done < m.marks[len(m.marks)-1].done {
 		// The sweep starts again after a restart or a failover.
@@ -80,7 +84,7 @@ func (m *Meter) pace(done, total int64) string {
 		return ""
 	}
 	rate := float64(done-first.done) / time.Since(first.at).Seconds()
-	left := time.Duration(float64(max(total-done, 0))/rate+1) * time.Second
+	left := time.Duration(min(float64(max(total-done, 0))/rate+1, longestETA)) * time.Second
 	return fmt.Sprintf(", %s/s, ETA %v", Number(int64(rate)), left)
 }
 
@@ -100,6 +104,9 @@ func (m *Meter) draw(percent int64, line string) {
 	_ = m.bar.Set64(percent)
 	m.bar.Describe(line)
 }
+
+// Waiting says on standard error what holds a command up.
+func Waiting(reason string) { fmt.Fprintln(os.Stderr, "waiting:", Printable(reason)) }
 
 // Clear takes the bar off the terminal.
 func (m *Meter) Clear() {

@@ -47,6 +47,15 @@ func (s Survey) Check(spec *specfile.Spec, force bool) error {
 
 // Complete asks every server, and then ends a spec's window. It returns the primaries that had it open.
 func Complete(deployment *remote.Deployment, spec *specfile.Spec, force bool) (completed []string, err error) {
+	err = deployment.Commit(func() error {
+		more, err := completeOnce(deployment, spec, force)
+		completed = remote.Latest(deployment, completed, more, func(address string) string { return address })
+		return err
+	})
+	return completed, err
+}
+
+func completeOnce(deployment *remote.Deployment, spec *specfile.Spec, force bool) (completed []string, err error) {
 	survey, err := Take(deployment)
 	if err != nil {
 		return nil, err

@@ -2,8 +2,6 @@ package windows
 
 import (
 	"errors"
-	"fmt"
-	"os"
 	"strings"
 	"time"
 
@@ -18,7 +16,7 @@ const pollEvery, logEvery = 500 * time.Millisecond, 5 * time.Second
 func CompleteWhenQuiet(deployment *remote.Deployment, spec *specfile.Spec) (completed []string, err error) {
 	var loggedAt time.Time
 	for reachedAt := time.Now(); ; time.Sleep(pollEvery) {
-		if err = deployment.Discover(); err == nil {
+		if err = deployment.Confirm(); err == nil {
 			var more []string
 			more, err = Complete(deployment, spec, false)
 			completed = append(completed, more...)
@@ -35,7 +33,7 @@ func CompleteWhenQuiet(deployment *remote.Deployment, spec *specfile.Spec) (comp
 		}
 		if time.Since(loggedAt) >= logEvery {
 			loggedAt = time.Now()
-			fmt.Fprintln(os.Stderr, "waiting:", show.Printable(reason))
+			show.Waiting(reason)
 		}
 	}
 }

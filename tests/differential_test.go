@@ -57,28 +57,30 @@ func (t *twins) survey(changes []change) {
 	}).Should(BeTrue())
 }
 
-// runChain sends random commands between the specs. disturb is called now and then.
-func (t *twins) runChain(disturb func()) {
-	t.prefixes, t.numbers = firstPrefixes, 3
+// runChain sends random commands between the specs.
+func (t *twins) runChain() {
+	t.prefixes, t.numbers, t.calm = firstPrefixes, 3, 100
 	for _, db := range testedDatabases {
-		t.run("select " + db)
+		t.use(db)
 		t.populate(0.8)
 	}
 	for _, s := range chain {
-		if t.enter(s); t.IntN(2) == 0 {
+		if t.enter(s); t.IntN(2) == 0 && !t.slow {
 			t.survey(s.changes)
 		}
 		// Short stages leave keys several updates behind.
 		for range pick(t.Rand, []int{0, 30, 150, 400}) {
-			if t.run(pick(t.Rand, templates)); t.IntN(150) == 0 {
-				disturb()
-			}
+			t.check(t.expand(t.anyAttempt()))
 		}
 		if t.IntN(30) == 0 {
 			t.run(pick(t.Rand, []string{"flushdb", "flushall"}))
 		}
 		t.populate(0.1)
+		// A rename to "" would overlap it.
+		t.completeWindow()
 	}
+	t.endSweep()
+	t.checkAll()
 	t.finish()
 	Expect(t.lazy.Count("kvolve_migrated_keys")).To(BeNumerically(">", 20))
 }
@@ -96,53 +98,25 @@ var _ = Describe("A lazily migrated server against an eagerly migrated one", fun
 		Expect(slices.DeleteFunc(withKeys, func(name string) bool { return covered[name] || excused[name] != "" })).To(BeEmpty())
 	})
 
-	DescribeTable("answers alike when any command is the first to touch its keys", func(protocol int, config string, stages ...[]change) {
-		t := startTwins(1, protocol, true, rig.Lazy, config)
-		for _, template := range templates {
-			t.run("flushall; select 0")
-			Eventually(t.lazy.Do).WithArguments("kvolve.reset").Should(Equal("OK"))
-			t.prefixes = []string{"a:"}
-			t.populate(1)
-			for _, changes := range stages {
-				t.install(changes, false)
-				t.prefixes = []string{changes[0].newPrefix()}
-			}
-			t.run(template)
-			Expect(digests(t.lazyInspector)).To(Equal(digests(t.eagerInspector)), "after %s", template)
-			// With nothing left pending, the next round need not wait for the sweep's timer.
-			t.run("flushall")
-			t.lazy.Install(update("unused:", 0, 1, ""))
-		}
-	},
-		Entry("after a rename", 2, "", []change{{"a:", "b:", 0, 1, steps{}}}),
-		Entry("after a reshape", 3, "", []change{{"a:", "a:", 0, 1, nested(steps{})}}),
-		Entry("after a change of values", 3, "", []change{{"a:", "a:", 0, 1, appending("1")}}),
-		Entry("after both, and then a change of types", 3, "", []change{{"a:", "a:x:", 0, 1, appending("1")}}, []change{{"a:x:", "", 1, 2, retyping}}),
-		Entry("where every value counts as large", 2, rig.AllLarge, []change{{"a:", "b:", 0, 1, appending("1")}}),
-	)
-
 	for seed := range uint64(seedsToRun) {
-		protocol, size := 2+int(seed%2), []string{"", rig.AllLarge}[(seed+1)/2%2]
+		// Two seeds give each run both protocols, both sizes, and the fast paths on and off.
+		start := func(run uint64, s setUp) *twins {
+			s.seed, s.protocol, s.allLarge, s.slow = 1000*run+seed, 2+int(seed%2), (seed+1)/2%2 == 1, (seed+run)%2 == 1
+			return startTwins(s)
+		}
+		counted := []usage{frequency, noUsage}[seed%2]
 
 		It(fmt.Sprintf("answers random commands alike with no sweep (seed %d)", seed), func() {
-			t := startTwins(seed, protocol, false, rig.Lazy, size)
-			t.runChain(func() { t.lazy.Must("debug", "reload") })
+			start(0, setUp{usage: counted, config: []string{rig.Lazy}}).runChain()
 		})
 
 		It(fmt.Sprintf("answers alike with the sweep running (seed %d)", seed), func() {
-			t := startTwins(1000+seed, protocol, false, "kvolve.sweep-percent 1", size)
-			t.runChain(func() {})
+			start(1, setUp{usage: counted, config: []string{"kvolve.sweep-percent 1"}}).runChain()
 		})
 
+		// An AOF does not keep the usage of keys.
 		It(fmt.Sprintf("answers alike on a replica, and from its AOF (seed %d)", seed), func() {
-			t := startTwins(2000+seed, protocol, true, fmt.Sprint("kvolve.sweep-percent ", seed/2%2), "appendonly yes", size)
-			t.runChain(func() {
-				if t.IntN(2) == 0 {
-					t.lazy.Must("debug", "loadaof")
-				} else {
-					t.lazy.RewriteAOF()
-				}
-			})
+			start(2, setUp{withReplica: true, config: []string{fmt.Sprint("kvolve.sweep-percent ", seed/2%2), "appendonly yes"}}).runChain()
 		})
 	}
 })

@@ -34,37 +34,74 @@ func sortedPairs(items []string) (sorted []string) {
 	return sorted
 }
 
-// load needs a RESP2 connection.
-func load(c rig.Conn, key string, fieldsExpire bool) stored {
-	head := c.Pipeline([]string{"type", key}, []string{"pexpiretime", key})
-	s := stored{Kind: head[0], ExpireAt: head[1]}
-	switch s.Kind {
-	case "string":
-		s.Items = []string{c.Do("get", key)}
-	case "list":
-		s.Items = c.Strings("lrange", key, "0", "-1")
-	case "set":
-		s.Items = slices.Sorted(slices.Values(c.Strings("smembers", key)))
-	case "zset":
-		s.Items = c.Strings("zrange", key, "0", "-1", "withscores")
-	case "hash":
-		s.Items = sortedPairs(c.Strings("hgetall", key))
-		for i := 0; fieldsExpire && i < len(s.Items); i += 2 {
-			s.FieldExpiry = append(s.FieldExpiry, c.Strings("hpexpiretime", key, "fields", "1", s.Items[i])...)
+// readCommands give the items of each type. $ is the key.
+var readCommands = map[string][]string{
+	"string": {"get $"}, "list": {"lrange $ 0 -1"}, "set": {"smembers $"}, "zset": {"zrange $ 0 -1 withscores"}, "hash": {"hgetall $"},
+	"vectorset": {"vrandmember $ 1000"}, "stream": {"xrange $ - +", "xpending $ g"},
+}
+
+// about spells a command on a key, which stands in it as $.
+func about(key, command string) []string {
+	args := words(command)
+	args[slices.Index(args, "$")] = key
+	return args
+}
+
+// askAbout sends the commands for all keys at once, and returns the elements of each key's replies.
+func askAbout(c rig.Conn, keys []string, commandsFor func(i int) [][]string) [][]string {
+	var commands [][]string
+	var owners []int
+	for i := range keys {
+		for _, args := range commandsFor(i) {
+			commands, owners = append(commands, args), append(owners, i)
 		}
-	case "vectorset":
-		s.Items = slices.Sorted(slices.Values(c.Strings("vrandmember", key, "1000")))
-	default:
-		s.Items = []string{c.Do("xrange", key, "-", "+"), c.Do("xpending", key, "g")}
 	}
-	return s
+	answers := make([][]string, len(keys))
+	for i, cmd := range c.Cmds(commands...) {
+		items, isArray := cmd.Val().([]any)
+		if !isArray {
+			items = []any{rig.Spell(cmd)}
+		}
+		for _, item := range items {
+			answers[owners[i]] = append(answers[owners[i]], rig.SpellValue(item))
+		}
+	}
+	return answers
+}
+
+// loadKeys needs a RESP2 connection.
+func loadKeys(c rig.Conn, keys []string, fieldsExpire bool) []stored {
+	all := make([]stored, len(keys))
+	heads := askAbout(c, keys, func(i int) [][]string { return [][]string{{"type", keys[i]}, {"pexpiretime", keys[i]}} })
+	for i, items := range askAbout(c, keys, func(i int) (commands [][]string) {
+		for _, command := range readCommands[heads[i][0]] {
+			commands = append(commands, about(keys[i], command))
+		}
+		return commands
+	}) {
+		switch heads[i][0] {
+		case "set", "vectorset":
+			slices.Sort(items)
+		case "hash":
+			items = sortedPairs(items)
+		}
+		all[i] = stored{Kind: heads[i][0], ExpireAt: heads[i][1], Items: items}
+	}
+	for i, expiries := range askAbout(c, keys, func(i int) (commands [][]string) {
+		for j := 0; fieldsExpire && all[i].Kind == "hash" && j < len(all[i].Items); j += 2 {
+			commands = append(commands, []string{"hpexpiretime", keys[i], "fields", "1", all[i].Items[j]})
+		}
+		return commands
+	}) {
+		all[i].FieldExpiry = expiries
+	}
+	return all
 }
 
 // writeCommands has the types that steps can change.
 var writeCommands = map[string]string{"string": "set", "list": "rpush", "set": "sadd", "hash": "hset", "zset": "zadd"}
 
-func (s stored) save(c rig.Conn, key string) {
-	var commands [][]string
+func (s stored) saveCommands(key string) (commands [][]string) {
 	if write := writeCommands[s.Kind]; write != "" {
 		if s.Kind == "zset" {
 			slices.Reverse(s.Items)
@@ -82,21 +119,7 @@ func (s stored) save(c rig.Conn, key string) {
 	if s.ExpireAt != "-1" {
 		commands = append(commands, []string{"pexpireat", key, s.ExpireAt})
 	}
-	Expect(c.Pipeline(commands...)).NotTo(ContainElement(HavePrefix("-")))
-}
-
-// digests is a quicker contents. It touches every key.
-func digests(c rig.Conn) (all []string) {
-	for _, db := range testedDatabases {
-		c.Must("select", db)
-		keys := slices.Sorted(slices.Values(c.Strings("keys", "*")))
-		var commands [][]string
-		for _, key := range keys {
-			commands = append(commands, []string{"pexpiretime", key}, []string{"debug", "digest-value", key})
-		}
-		all = slices.Concat(all, keys, c.Pipeline(commands...))
-	}
-	return all
+	return commands
 }
 
 // contents returns every key of the tested databases. It needs a RESP2 connection.
@@ -104,8 +127,9 @@ func contents(c rig.Conn) map[string]stored {
 	all, fieldsExpire := map[string]stored{}, c.Has("hpexpiretime")
 	for _, db := range testedDatabases {
 		c.Must("select", db)
-		for _, key := range c.Strings("keys", "*") {
-			all[db+" "+key] = load(c, key, fieldsExpire)
+		keys := c.Strings("keys", "*")
+		for i, s := range loadKeys(c, keys, fieldsExpire) {
+			all[db+" "+keys[i]] = s
 		}
 	}
 	return all
@@ -136,6 +160,13 @@ func (c change) newPrefix() string {
 	return c.target
 }
 
+func (c change) newName(key string) string {
+	if c.steps.rest != nil {
+		return c.target + c.steps.rest(key[len(c.prefix):])
+	}
+	return c.target + key[len(c.prefix):]
+}
+
 func specOf(changes []change) string {
 	spec := "updates:\n"
 	for _, c := range changes {
@@ -158,31 +189,34 @@ func reversed(changes []change) (undone []change) {
 	return undone
 }
 
-func migrateEagerly(c rig.Conn, changes []change, installedAt int64) {
+// migrateEagerly keeps each key's expiries and usage.
+func migrateEagerly(c rig.Conn, changes []change, installedAt int64, u usage) {
 	changes = slices.SortedFunc(slices.Values(changes), func(a, b change) int { return len(b.prefix) - len(a.prefix) })
+	ruleOf := func(key string) int {
+		return slices.IndexFunc(changes, func(c change) bool { return strings.HasPrefix(key, c.prefix) })
+	}
 	fieldsExpire := c.Has("hpexpiretime")
 	for _, db := range testedDatabases {
 		c.Must("select", db)
-		var arrivals [][]string
-		for _, key := range c.Strings("keys", "*") {
-			i := slices.IndexFunc(changes, func(c change) bool { return strings.HasPrefix(key, c.prefix) })
-			if i < 0 {
-				continue
+		keys := slices.DeleteFunc(c.Strings("keys", "*"), func(key string) bool { return ruleOf(key) < 0 })
+		before := u.read(c, keys)
+		var departures, arrivals [][]string
+		var usages []string
+		for i, s := range loadKeys(c, keys, fieldsExpire) {
+			key, rule := keys[i], changes[ruleOf(keys[i])]
+			if rule.steps.apply != nil {
+				rule.steps.apply(key, &s, installedAt)
+				departures = append(departures, s.saveCommands(key)...)
 			}
-			if apply := changes[i].steps.apply; apply != nil {
-				s := load(c, key, fieldsExpire)
-				apply(key, &s, installedAt)
-				s.save(c, key)
-			}
-			rest := key[len(changes[i].prefix):]
-			if reshape := changes[i].steps.rest; reshape != nil {
-				rest = reshape(rest)
-			}
-			if c.Do("rename", key, "parked "+key) == "OK" {
-				arrivals = append(arrivals, []string{"renamenx", "parked " + key, changes[i].target + rest})
+			if len(s.Items) > 0 {
+				departures = append(departures, []string{"rename", key, "parked " + key})
+				arrivals = append(arrivals, []string{"renamenx", "parked " + key, rule.newName(key)})
+				usages = append(usages, rule.newName(key), before[i])
 			}
 		}
-		Expect(c.Pipeline(arrivals...)).NotTo(ContainElement("0"), "the test's own updates make two keys clash")
+		Expect(c.Pipeline(departures...)).NotTo(ContainElement(HavePrefix("-")))
+		Expect(c.Pipeline(arrivals...)).NotTo(ContainElement(Not(Equal("1"))), "the test's own updates make two keys clash")
+		u.write(c, usages)
 	}
 }
 

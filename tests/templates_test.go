@@ -7,6 +7,7 @@ package tests
 //	$k   any of those      $same   the key that was chosen last      $p   a prefix
 //	$v   a value           $i      a small number                    $d   a database
 //	$at  a time in ms      $id     a new stream ID                   $dump, $sha
+//	$m   a key that began missing
 //
 // A command that sets a relative expiry is followed by one that fixes it.
 var templates = []string{
@@ -20,6 +21,7 @@ var templates = []string{
 	"setbit $s $i 1", "getbit $s 9", "bitcount $s", "bitpos $s 1", "bitop or $s $s $n", "bitfield $s incrby u8 0 1", "bitfield_ro $s get u8 8",
 
 	"del $k", "del $k $k $same", "unlink $k $l", "exists $k $k", "type $k", "touch $k $k", "rename $k $k", "renamenx $k $k",
+	"renamenx $k $m", "copy $k $m", "copy $k $m db $d", "copy $k $same db $d replace",
 	"copy $k $k", "copy $k $k replace", "copy $k $k db $d", "move $k $d", "dump $k", "restore $k 0 $dump", "restore $k $at $dump replace absttl",
 	"restore-asking $k 0 $dump replace", "expire $k 900; pexpireat $same $at", "pexpire $k 900000; pexpireat $same $at", "expire $k 0",
 	"expireat $k 4102444800", "pexpireat $k $at nx", "persist $k", "ttl $k", "pttl $k", "expiretime $k", "pexpiretime $k",

@@ -66,15 +66,15 @@ var marking = func() steps {
 type sides struct {
 	*twins
 	change
-	protocol int
-	json     bool
-	isNew    bool
+	json  bool
+	isNew bool
 }
 
 var clientKinds = words("undeclared old bound new")
 
-func startSides(seed uint64, protocol int, c change, config ...string) *sides {
-	s := &sides{twins: startTwins(seed, protocol, true, config...), change: c, protocol: protocol, json: c.steps.up == marking.up}
+func startSides(seed uint64, protocol int, slow bool, c change, config ...string) *sides {
+	t := startTwins(setUp{seed: seed, protocol: protocol, withReplica: true, slow: slow, config: config})
+	s := &sides{twins: t, change: c, json: c.steps.up == marking.up}
 	for _, n := range []*rig.Node{s.lazy, s.replica} {
 		n.Must(words("acl setuser bound on >password +@all ~*")...)
 	}
@@ -113,7 +113,7 @@ func (s *sides) turn(kind string) {
 		if s.isNew = isNew; !isNew {
 			changes = reversed(changes)
 		}
-		migrateEagerly(s.eagerInspector, changes, 0)
+		migrateEagerly(s.eagerInspector, changes, 0, noUsage)
 	}
 	options := redis.Options{Protocol: s.protocol}
 	switch kind {
@@ -126,7 +126,7 @@ func (s *sides) turn(kind string) {
 	}
 	s.lazyClient, s.replicaClient = s.lazy.ConnectWith(options), s.replica.ConnectWith(options)
 	s.speak()
-	s.run("select 0")
+	s.use("0")
 }
 
 // fits leaves out a slot move's command, which is never translated, and what would put other than JSON into a list.
@@ -144,24 +144,26 @@ func (s *sides) complete() {
 }
 
 var _ = DescribeTableSubtree("A window against a plain server that applies the model by hand", func(protocol int, c change) {
-	It("answers every command alike on the old view", func() {
-		s := startSides(1, protocol, c, rig.Lazy)
+	DescribeTable("answers every command alike on the old view", func(slow bool) {
+		s := startSides(1, protocol, slow, c, rig.Lazy)
 		s.open()
 		s.turn("old")
 		for _, template := range slices.DeleteFunc(slices.Clone(templates), func(t string) bool { return !s.fits(t) }) {
 			s.populate(0.3)
 			s.run(template)
-			s.run("select 0")
+			if s.db != "0" {
+				s.use("0")
+			}
 		}
 		Expect(s.lazy.Count("kvolve_old_view_commands")).To(BeNumerically(">", len(templates)))
 		s.complete()
-	})
+	}, Entry("with the fast paths on", false), Entry("with the fast paths off", true))
 
 	for seed := range uint64(seedsToRun+1) / 2 {
 		It(fmt.Sprintf("answers old, new and undeclared clients alike (seed %d)", seed), func() {
-			s := startSides(3000+seed, protocol, c, fmt.Sprint("kvolve.sweep-percent ", seed%2), "appendonly yes")
+			s := startSides(3000+seed, protocol, (int(seed)+protocol)%2 == 1, c, fmt.Sprint("kvolve.sweep-percent ", seed%2), "appendonly yes")
 			for _, db := range testedDatabases {
-				s.run("select " + db)
+				s.use(db)
 				s.populate(0.8)
 			}
 			s.open()

@@ -44,15 +44,19 @@ func (c Conn) Cmd(args ...string) *redis.Cmd {
 // decimal, an error after a "-", an array as [a b] and a map as {k:v}.
 func (c Conn) Do(args ...string) string { return Spell(c.Cmd(args...)) }
 
-// Pipeline sends commands in one write, and spells their replies.
-func (c Conn) Pipeline(commands ...[]string) (replies []string) {
+// Cmds sends commands in one write, and leaves their replies to the caller.
+func (c Conn) Cmds(commands ...[]string) (sent []*redis.Cmd) {
 	pipeline := c.conn.Pipeline()
-	var sent []*redis.Cmd
 	for _, args := range commands {
 		sent = append(sent, pipeline.Do(context.Background(), Args(args...)...))
 	}
 	_, _ = pipeline.Exec(context.Background()) // Each command has its own error.
-	for _, cmd := range sent {
+	return sent
+}
+
+// Pipeline sends commands in one write, and spells their replies.
+func (c Conn) Pipeline(commands ...[]string) (replies []string) {
+	for _, cmd := range c.Cmds(commands...) {
 		replies = append(replies, Spell(cmd))
 	}
 	return replies

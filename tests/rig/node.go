@@ -27,8 +27,10 @@ const (
 	Eager = "kvolve.sweep-percent 100"
 	// AllLarge has every key but the tiniest migrated in the background, one element at a time.
 	AllLarge = "kvolve.large-value-bytes 1"
-	Plugins  = "kvolve.enable-plugins yes"
-	AOF      = "appendonly yes\nappendfsync always"
+	// NoFastPaths has Go decide what C would.
+	NoFastPaths = "kvolve.fast-paths no"
+	Plugins     = "kvolve.enable-plugins yes"
+	AOF         = "appendonly yes\nappendfsync always"
 )
 
 type silent struct{}

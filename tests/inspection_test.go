@@ -30,7 +30,7 @@ func (t *twins) describeKeys(c rig.Conn, u usage, db string, keys []string) (lin
 	}
 	for answers := range slices.Chunk(c.Pipeline(commands...)[1:], len(questions)) {
 		answers[0] = u.round(answers[0])
-		lines = append(lines, fmt.Sprintf("%s in database %s: %.20q", keys[len(lines)], db, answers))
+		lines = append(lines, fmt.Sprintf("%s in database %s: %q", keys[len(lines)], db, answers))
 	}
 	return lines
 }

@@ -310,11 +310,12 @@ func (t *twins) awaitReplica() {
 func (t *twins) finish() {
 	GinkgoHelper()
 	t.lazy.Sweep()
-	Expect(contents(t.lazyInspector)).To(Equal(contents(t.eagerInspector)))
+	expected := contents(t.eagerInspector)
+	Expect(contents(t.lazyInspector)).To(BeComparableTo(expected))
 	Expect(t.lazy.Count("kvolve_tag_bytes")).To(BeZero())
 	if t.replica != nil {
 		t.awaitReplica()
-		Expect(contents(t.replica.ConnectWith(redis.Options{Protocol: 2}))).To(Equal(contents(t.eagerInspector)))
+		Expect(contents(t.replica.ConnectWith(redis.Options{Protocol: 2}))).To(BeComparableTo(expected), "on the replica")
 		Expect(sharedInfo(t.replica.Conn)).To(Equal(sharedInfo(t.lazy.Conn)))
 	}
 }

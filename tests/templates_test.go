@@ -33,7 +33,8 @@ var templates = []string{
 
 	"hset $h $v $v", "hsetnx $h f $v", "hmset $h g $v", "hget $h f", "hmget $h f n", "hgetall $h", "hkeys $h", "hvals $h", "hlen $h", "hstrlen $h f",
 	"hexists $h f", "hdel $h g $v", "hincrby $h n $i", "hincrbyfloat $h n 1", "hrandfield $h 1000", "hscan $h 0 count 1000",
-	"hpexpireat $h $at fields 1 f", "hexpireat $h 4102444800 fields 1 n", "hpersist $h fields 1 f", "httl $h fields 1 f", "hpttl $h fields 1 f",
+	// The field n gets no expiry, which a replica of Redis 8.0 would lose at HINCRBYFLOAT. But g has one, and may be a number.
+	"hincrby $h g $i", "hpexpireat $h $at fields 1 f", "hexpireat $h 4102444800 fields 1 f", "hpersist $h fields 1 f", "httl $h fields 1 f", "hpttl $h fields 1 f",
 	"hexpire $h 900 fields 1 f; hpexpireat $same $at fields 1 f", "hpexpire $h 900000 fields 1 f; hpexpireat $same $at fields 1 f",
 	"hexpiretime $h fields 2 f n", "hpexpiretime $h fields 2 f n", "hgetdel $h fields 1 g", "hgetex $h pxat $at fields 1 f", "hsetex $h pxat $at fields 1 f $v",
 
@@ -61,7 +62,8 @@ var templates = []string{
 	"xgroup delconsumer $x g d", "xinfo stream $x", "xinfo groups $x", "xinfo consumers $x g",
 	"xackdel $x g ids 1 1-1", "xdelex $x delref ids 1 1-1", "xcfgset $x idmp-maxsize 50", "xidmprecord $x producer $v 1-1",
 
-	"vadd $V values 2 1 $i $v", "vrem $V a", "vcard $V", "vdim $V", "vemb $V a", "vismember $V a", "vsetattr $V a {}", "vgetattr $V a",
+	// The element is always new, since Redis does not replicate a change of an element's vector.
+	"vadd $V values 2 1 $i $id", "vrem $V a", "vcard $V", "vdim $V", "vemb $V a", "vismember $V a", "vsetattr $V a {}", "vgetattr $V a",
 	"vsim $V ele a count 1", "vrandmember $V 1000", "vinfo $V", "vlinks $V a", "vrange $V - +",
 
 	"multi; get $s; rpush $l $v; del $k; set $s $v; keys $p*; exec", "multi; select $d; incr $n; hgetall $h; exec", "multi; incr $n; discard",

@@ -116,7 +116,9 @@ func touchFirst(s setUp, stages [][]change) {
 		failures = append(failures, t.playRound(round, stages)...)
 		t.startOver()
 	}
-	Expect(len(failures)).To(BeZero(), strings.Join(failures, "\n\n"))
+	if failures != nil {
+		Fail(strings.Join(failures, "\n\n"))
+	}
 }
 
 var _ = DescribeTableSubtree("A lazily migrated server answers alike when any command is the first to touch its keys", func(s setUp, stages ...[]change) {

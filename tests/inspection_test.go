@@ -45,7 +45,7 @@ func expectSameLines(got, expected []string, context string) {
 			differences = append(differences, fmt.Sprintf("got   %s\nright %s", got[i], expected[i]))
 		}
 	}
-	Expect(len(differences)).To(BeZero(), "%s\n%.1500s", context, strings.Join(differences, "\n"))
+	Expect(strings.Join(differences, "\n")).To(BeEmpty(), context)
 }
 
 // check plays a trial, and then compares the keys that it has named.

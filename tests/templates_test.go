@@ -60,7 +60,8 @@ var templates = []string{
 	"xread block 1 streams $x 0", "xreadgroup group g c count 1 streams $x >", "xack $x g 1-1", "xpending $x g", "xpending $x missing", "xclaim $x g d 0 1-1 justid",
 	"xautoclaim $x g d 0 0 justid", "xgroup create $x $v 0 mkstream", "xgroup setid $x g 0", "xgroup destroy $x $v", "xgroup createconsumer $x g $v",
 	"xgroup delconsumer $x g d", "xinfo stream $x", "xinfo groups $x", "xinfo consumers $x g",
-	"xackdel $x g ids 1 1-1", "xdelex $x delref ids 1 1-1", "xcfgset $x idmp-maxsize 50", "xidmprecord $x producer $v 1-1",
+	// Redis 8.6 does not replicate what DELREF does for an entry that has gone.
+	"xackdel $x g ids 1 1-1", "xdelex $x keepref ids 1 1-1", "xcfgset $x idmp-maxsize 50", "xidmprecord $x producer $v 1-1",
 
 	// The element is always new, since Redis does not replicate a change of an element's vector.
 	"vadd $V values 2 1 $i $id", "vrem $V a", "vcard $V", "vdim $V", "vemb $V a", "vismember $V a", "vsetattr $V a {}", "vgetattr $V a",

@@ -2,8 +2,7 @@
  *
  * Each function is resolved by name when the module loads. Go cannot call a
  * function pointer, so each gets an inline RM_ wrapper. */
-#ifndef KV_API_H
-#define KV_API_H
+#pragma once
 
 #include <stddef.h>
 #include <stdint.h>
@@ -27,10 +26,7 @@ typedef struct KvUser KvUser;
 enum { KV_OK, KV_ERR };
 enum { KV_READ = 1, KV_WRITE = 2, KV_NOTOUCH = 1 << 16, KV_NOEFFECTS = 1 << 20 };
 enum { KV_EMPTY, KV_STRING, KV_LIST, KV_HASH, KV_SET, KV_ZSET };
-enum {
-    KV_REPLY_STRING, KV_REPLY_ERROR, KV_REPLY_INTEGER, KV_REPLY_ARRAY,
-    KV_REPLY_NULL, KV_REPLY_MAP, KV_REPLY_PROMISE = 12
-};
+enum { KV_REPLY_ERROR = 1, KV_REPLY_NULL = 4, KV_REPLY_PROMISE = 12 };
 enum {
     KV_CTX_SCRIPT = 1 << 0, KV_CTX_MULTI = 1 << 1, KV_CTX_PRIMARY = 1 << 2,
     KV_CTX_READONLY = 1 << 4, KV_CTX_CLUSTER = 1 << 5, KV_CTX_AOF = 1 << 6, KV_CTX_EVICT = 1 << 9,
@@ -42,6 +38,7 @@ enum { KV_NOTIFY_GENERIC = 1 << 2, KV_NOTIFY_EXPIRED = 1 << 8, KV_NOTIFY_EVICTED
 enum { KV_KEY_RO = 1 << 0, KV_KEY_ACCESS = 1 << 4, KV_KEY_UPDATE = 1 << 5, KV_KEY_ROUTE_ONLY = 1 << 8 };
 
 typedef struct { uint64_t id, dataver; } KvEvent;
+typedef struct { uint64_t version, flags, id; char addr[46]; uint16_t port, db; } KvClientInfo;
 
 typedef struct KvArgDoc {
     const char *name;
@@ -116,7 +113,6 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(int, ReplyWithCallReply, (KvCtx *c, KvReply *r), (c, r)) \
     P(FreeCallReply, (KvReply *r), (r)) \
     F(int, CallReplyType, (KvReply *r), (r)) \
-    F(long long, CallReplyInteger, (KvReply *r), (r)) \
     F(const char *, CallReplyProto, (KvReply *r, size_t *n), (r, n)) \
     F(int, ReplyWithSet, (KvCtx *c, long n), (c, n)) \
     F(int, ReplyWithDouble, (KvCtx *c, double d), (c, d)) \
@@ -127,6 +123,7 @@ typedef int (*KvApplyFn)(KvCtx *, void *, KvString **);
     F(unsigned long long, DbSize, (KvCtx *c), (c)) \
     F(KvKey *, OpenKey, (KvCtx *c, KvString *name, int mode), (c, name, mode)) \
     P(CloseKey, (KvKey *k), (k)) \
+    F(int, GetDbIdFromModuleKey, (KvKey *k), (k)) \
     F(int, KeyType, (KvKey *k), (k)) \
     F(size_t, ValueLength, (KvKey *k), (k)) \
     F(int, UnlinkKey, (KvKey *k), (k)) \
@@ -227,12 +224,10 @@ struct kv_api {
     int (*HashSet)(KvKey *, int flags, ...);
 };
 
-#pragma GCC visibility push(hidden)
 extern struct kv_api kv_api;
 
 /* Logs why and returns KV_ERR if the server lacks a required function. */
 int kv_resolve_api(KvCtx *ctx);
-#pragma GCC visibility pop
 
 #define KV_FUNCTION(result, name, params, args) \
     static inline result RM_##name params { return kv_api.name args; }
@@ -262,5 +257,3 @@ static inline KvBytes kv_copy_bytes(KvBytes text) {
 }
 
 static inline void kv_free_bytes(KvBytes copy) { RM_Free((char *)copy.ptr); }
-
-#endif

@@ -1,18 +1,19 @@
 package cgo
 
 /*
+#include "calls.h"
 #include "host.h"
+#include "module.h"
 */
 import "C"
 
 import (
 	"errors"
 	"fmt"
-	"runtime"
+	handles "runtime/cgo"
 	"runtime/debug"
 	"strconv"
 	"strings"
-	"time"
 	"unsafe"
 )
 
@@ -79,7 +80,8 @@ func survive(afterwards func()) {
 	}
 }
 
-const errPanicked = Error("ERR internal error in KVolve; see the server's log")
+// ErrPanicked is the reply after a panic.
+const ErrPanicked = Error("ERR internal error in KVolve; see the server's log")
 
 // LogPanic reports a recovered panic with the current stack.
 func LogPanic(cause string) {
@@ -90,7 +92,7 @@ func LogPanic(cause string) {
 func goLoad(detached, loading *C.KvCtx) (status C.int) {
 	defer survive(func() { status = C.KV_ERR })
 	Detached = Context{ptr: detached}
-	readDialect(loading)
+	readDialect()
 	loaded, err := load(Loader{loading})
 	if err != nil {
 		Warnf("cannot load: %v", err)
@@ -104,38 +106,37 @@ func goLoad(detached, loading *C.KvCtx) (status C.int) {
 //export goFilter
 func goFilter(filter *C.KvFilterCtx, argc C.int) {
 	defer survive(nil)
-	yieldIfBusy()
 	module.Filter(newFilter(filter, argc))
-}
-
-var lastEntered, lastYielded time.Time
-
-// yieldIfBusy keeps Go's monitor thread calm. It takes a run of callbacks for one
-// goroutine that never yields, and after 10 ms it steps in and polls without pause.
-func yieldIfBusy() {
-	now := time.Now()
-	if now.Sub(lastEntered) < 2*time.Millisecond && now.Sub(lastYielded) > 5*time.Millisecond {
-		runtime.Gosched()
-		lastYielded = now
-	}
-	lastEntered = now
 }
 
 //export goCommand
 func goCommand(ctx *C.KvCtx, name C.KvBytes, argv *C.KvBytes, objects **C.KvString, argc, selected C.int) {
 	call := Call{Context: Context{ptr: ctx}, Args: make([]string, argc), Selected: int(selected), objects: objects}
-	defer survive(func() { errPanicked.send(call.Context) })
+	defer survive(func() { ErrPanicked.send(call.Context) })
 	for i, arg := range unsafe.Slice(argv, argc) {
 		call.Args[i] = borrow(arg)
 	}
 	handlers[borrow(name)](call).send(call.Context)
 }
 
+// Work runs f inside a command, from the filter or a timer. Writing or propagating
+// outside a command crashes the server. The slow log shows purpose and subject.
+func Work(purpose, subject string, f func(Context)) {
+	handle := handles.NewHandle(f)
+	defer handle.Delete()
+	C.kv_work_in_go(C.uintptr_t(handle), lend(purpose), lend(subject))
+}
+
+//export goWork
+func goWork(ctx *C.KvCtx, handle C.uintptr_t) {
+	defer survive(nil)
+	handles.Handle(handle).Value().(func(Context))(Context{ptr: ctx})
+}
+
 //export goOccasion
 func goOccasion(occasion C.int) {
 	defer survive(nil)
 	if module != nil {
-		yieldIfBusy()
 		module.Occasion(Occasion(occasion))
 	}
 }

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "_cgo_export.h"
 #include "dialect.h"
 #include "host.h"
 #include "list.h"
@@ -35,15 +36,42 @@ KvCallResult kv_call_vector(KvCtx *ctx, const char *command, const char *format,
 KvCallResult kv_call(KvCtx *ctx, KvBytes flags, KvBytes packed, int count) {
     char format[16] = "Ev"; /* Errors come as replies; the arguments are a vector. */
     KvCalling calling = KV_CALLING;
+    int outer_home = kv_host.home_db;
     for (size_t from = 0, to = 2; from < flags.len; from++) {
-        /* L, for a script, is a flag of ours. */
+        /* These two flags are ours: see Mode in context.go. */
         if (flags.ptr[from] == 'L') calling = KV_CALLING_SCRIPT;
+        else if (flags.ptr[from] == 'H') kv_host.home_db = RM_GetSelectedDb(ctx);
         else format[to++] = flags.ptr[from];
     }
     KvString **argv = kv_unpack(packed, count);
     KvCallResult result = call_as(calling, ctx, kv_bytes(argv[0]).ptr, format, argv + 1, count - 1);
+    kv_host.home_db = outer_home;
     kv_release(argv, count);
     return result;
+}
+
+static KvWork next_work;
+
+void kv_work(KvWork work, const char *command, const char *format, KvString **argv, int count) {
+    next_work = work;
+    RM_FreeCallReply(kv_call_vector(kv_host.ctx, command, format, argv, count).reply);
+    next_work.run = NULL;
+}
+
+void kv_work_in_go(uintptr_t handle, KvBytes purpose, KvBytes subject) {
+    KvString *argv[] = {kv_string(purpose), kv_string(subject)};
+    kv_work((KvWork){goWork, handle}, KV_WORK_COMMAND, "!Ev", argv, 2);
+    RM_FreeString(NULL, argv[0]);
+    RM_FreeString(NULL, argv[1]);
+}
+
+int kv_on_work(KvCtx *ctx, KvString **argv, int argc) {
+    (void)argv, (void)argc;
+    KvWork work = next_work;
+    next_work.run = NULL;
+    if (work.run) work.run(ctx, work.data);
+    else if (!strcmp(RM_GetCurrentCommandName(ctx), KV_WORK_COMMAND)) return RM_ReplyWithError(ctx, "ERR KVOLVE.WORK is internal to KVolve");
+    return RM_ReplyWithSimpleString(ctx, "OK");
 }
 
 /* A blocked client is answered by callback: a thread-safe context would leave its ID on a client that later calls get. */
@@ -102,13 +130,15 @@ uint64_t kv_true_client(uint64_t id) {
     return kv_dialect.scripts_share_clients && (RM_GetContextFlags(NULL) & KV_CTX_SCRIPT) ? no_connection : id;
 }
 
+uint64_t kv_filter_client(KvFilterCtx *filter) { return kv_dialect.names_sender ? RM_CommandFilterGetClientId(filter) : 0; }
+
 uint64_t kv_context_client(KvCtx *ctx) { return kv_true_client(RM_GetClientId(ctx)); }
 
 enum { CLIENT_TRACKING = 1 << 3, CLIENT_MULTI = 1 << 5 };
 
 /* Asking costs a system call. */
 static int client_has(uint64_t id, uint64_t flag) {
-    struct { uint64_t version, flags, id; char addr[46]; uint16_t port, db; } info = {.version = 1};
+    KvClientInfo info = {.version = 1};
     return RM_GetClientInfoById(&info, id) == KV_OK && info.flags & flag;
 }
 

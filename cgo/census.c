@@ -22,15 +22,11 @@ void kv_census_take(void) {
     for (int i = 0; wanted && i < kv_tags.dirty_count; i++) kv_tags.databases[kv_tags.dirty[i]].known_keys = size_of(kv_tags.dirty[i]);
 }
 
-static void settle(KvCtx *ctx, int created) {
+void kv_census_count(int db, int created) {
     if (!wanted) return;
-    long long *known = &kv_tags.databases[RM_GetSelectedDb(ctx)].known_keys, size = (long long)RM_DbSize(ctx);
+    long long *known = &kv_tags.databases[db].known_keys, size = size_of(db);
     *known = *known + created < size ? *known + created : size;
 }
-
-void kv_census_created(KvCtx *ctx) { settle(ctx, 1); }
-
-void kv_census_removed(KvCtx *ctx) { settle(ctx, 0); }
 
 void kv_census_expect_removal(int db) { kv_tags.databases[db].known_keys = size_of(db) - 1; }
 

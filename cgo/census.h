@@ -10,23 +10,17 @@
  * Keys can also come into view without an event, as when a replica hears of a
  * slot. So the count is taken again whenever a connection sends a command that
  * may run others, and no connection's own command is ever judged by it. */
-#ifndef KV_CENSUS_H
-#define KV_CENSUS_H
+#pragma once
 
 #include "api.h"
 
-#pragma GCC visibility push(hidden)
 void kv_census_want(int beside_others);
-/* Must follow whatever adds keys without an event. */
 int kv_census_is_wanted(void);
+/* Must follow whatever adds keys without an event. */
 void kv_census_take(void);
-/* Both are about the context's database. */
-void kv_census_created(KvCtx *ctx);
-void kv_census_removed(KvCtx *ctx);
+/* Follows the creation of one key, or else the removal of any. */
+void kv_census_count(int db, int created);
 /* For a command that removes a key unannounced, and then creates one. Call kv_census_take after it. */
 void kv_census_expect_removal(int db);
 
 int kv_census_is_behind(void);
-#pragma GCC visibility pop
-
-#endif

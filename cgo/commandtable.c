@@ -8,7 +8,7 @@ void kv_commands_add(KvBytes name, KvCommandInfo info) {
     info.name = kv_fold_name(name);
     *kv_command_slot(info.name) = info;
     kv_commands.count++;
-    uint8_t *shortest = &kv_commands.shortest_role[name.ptr[0] & 31];
-    /* That role matters only in a window, when every command is examined. */
-    if (info.role != KV_PLAIN && info.role != KV_SESSION && (!*shortest || name.len < *shortest)) *shortest = (uint8_t)name.len;
+    uint8_t *shortest = &kv_commands.shortest[name.ptr[0] & 31];
+    int matters = info.attention & KV_AT_REST || info.blocks || info.watches;
+    if (matters && (!*shortest || name.len < *shortest)) *shortest = (uint8_t)name.len;
 }

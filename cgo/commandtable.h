@@ -1,18 +1,19 @@
-/* What the filter needs to know about each of the server's commands. Go fills
- * the table from the server's own. */
-#ifndef KV_COMMANDTABLE_H
-#define KV_COMMANDTABLE_H
+/* What the filter needs to know about each of the server's commands. It knows
+ * none by name: Go fills the table from module/cmdtable. */
+#pragma once
 
 #include "api.h"
 
-/* Commands that matter for more than the keys that they name. */
-typedef enum {
-    KV_PLAIN, KV_BLOCKING, KV_WATCH, KV_CLIENT, KV_HELLO, KV_CONFIG, KV_TRANSACTION,
-    KV_CLUSTER, KV_SELECT, KV_EXPORT, KV_IMPORT, KV_SCAN, KV_KEYS, KV_RANDOMKEY, KV_SORT, KV_CROSSING, KV_RENAME,
-    KV_UNKNOWN, KV_AUTH, KV_SESSION, KV_SIZE
-} KvRole;
+/* When Go is to see a command, whatever its keys. See Attention in filter.go. */
+enum {
+    KV_ALWAYS = 1 << 0, KV_AFTER_UPDATE = 1 << 1, KV_FOR_TRANSACTIONS = 1 << 2, KV_FOR_SLOT_MOVES = 1 << 3, KV_FOR_LOGINS = 1 << 4,
+    /* The others cannot hold at rest. */
+    KV_WHILE_PENDING = 1 << 5, KV_FOR_CENSUS = 1 << 6, KV_IN_WINDOW = 1 << 7, KV_UNTIL_TRANSACTION = 1 << 8,
+    KV_ON_OLD_SIDE = 1 << 9, KV_WHILE_RESUMING = 1 << 10,
+    KV_AT_REST = KV_WHILE_PENDING - 1
+};
 
-/* The stand-in of a simple command: one that has no role, and its keys at fixed positions. */
+/* The stand-in of a simple command: one that needs no attention, and has its keys at fixed positions. */
 typedef enum { KV_NOT_SIMPLE, KV_READS, KV_WRITES, KV_GROWS } KvStandIn;
 
 enum { KV_NAME_WORDS = 3, KV_COMMAND_SLOTS = 1024 };
@@ -23,29 +24,27 @@ typedef struct {
     KvName name;
     int16_t first, last, step; /* Key positions, as COMMAND gives them; first is 0 for none. */
     int16_t arity;
+    uint16_t attention;
     uint8_t stand_in;
-    uint8_t by_name;           /* Its reply never has the names of its keys. */
-    uint8_t movable;           /* Any argument may be a key. */
-    uint8_t runs_script, needs_connection;
-    uint8_t role;
+    uint8_t by_name; /* Its reply never has the names of its keys. */
+    uint8_t movable; /* Any argument may be a key. */
+    uint8_t blocks, watches, runs_script, runs_others;
 } KvCommandInfo;
 
 typedef struct {
-    /* By first letter, the shortest name of a command with a role, or 0. This turns
+    /* By first letter, the shortest name of a command that matters at rest, or 0. This turns
      * most commands away while no update is pending. A longer name may hold a NUL. */
-    uint8_t shortest_role[32];
+    uint8_t shortest[32];
     int count;
     KvCommandInfo slots[KV_COMMAND_SLOTS];
 } KvCommandTable;
 
-#pragma GCC visibility push(hidden)
 extern KvCommandTable kv_commands;
 
 void kv_commands_add(KvBytes name, KvCommandInfo info);
-#pragma GCC visibility pop
 
-static inline int kv_may_have_role(KvBytes name) {
-    size_t shortest = kv_commands.shortest_role[name.ptr[0] & 31];
+static inline int kv_may_matter_at_rest(KvBytes name) {
+    size_t shortest = kv_commands.shortest[name.ptr[0] & 31];
     return shortest && name.len >= shortest;
 }
 
@@ -85,5 +84,3 @@ static inline const KvCommandInfo *kv_find_command(KvBytes name) {
     const KvCommandInfo *slot = kv_command_slot(kv_fold_name(name));
     return slot->name.words[0] ? slot : NULL;
 }
-
-#endif

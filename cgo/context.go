@@ -76,8 +76,10 @@ const (
 	DryRun Mode = "D"
 	// MayBlock is for Forward, which then blocks the client too. Redis 7.0 lacks it.
 	MayBlock Mode = "K"
-	// AsScript is for EVAL and its like, whose own calls then pass the filter.
-	AsScript Mode = "L"
+	// asScript is for EVAL and its like, whose own calls then pass the filter.
+	asScript Mode = "L"
+	// atHome selects the context's database again after each keyspace event.
+	atHome Mode = "H"
 	// IfRoom refuses what the server would refuse a client for want of memory.
 	IfRoom Mode = "M"
 )
@@ -91,15 +93,13 @@ func (c Context) Run(mode Mode, args ...string) Reply {
 	return take(c.call(mode, args))
 }
 
-// RunForCaller is Run in the protocol of this context's client.
-func (c Context) RunForCaller(mode Mode, args ...string) Reply {
-	return c.Run(mode+c.protocol(), args...)
-}
-
-// Forward is RunForCaller for a reply that is passed on unread, unless it is
+// Forward is Run in the protocol of this context's client, for a reply that is passed on unread, unless it is
 // an error. The handler must return what it gets.
 func (c Context) Forward(mode Mode, args ...string) Reply {
-	result := c.call(mode+c.protocol(), args)
+	return unread(c.call(mode+c.protocol(), args))
+}
+
+func unread(result C.KvCallResult) Reply {
 	if C.RM_CallReplyType(result.reply) == C.KV_REPLY_ERROR {
 		return take(result)
 	}
@@ -134,6 +134,9 @@ func NameOf(client uint64) string {
 
 // Caches reports whether a connection has CLIENT TRACKING on.
 func Caches(client uint64) bool { return C.kv_client_caches(C.uint64_t(client)) != 0 }
+
+// HasTransaction reports whether a connection is between MULTI and EXEC.
+func HasTransaction(client uint64) bool { return C.kv_client_in_transaction(C.uint64_t(client)) != 0 }
 
 // Close ends a connection. The client of the running command gets its reply first.
 func Close(client uint64) { C.RM_DeauthenticateAndCloseClient(Detached.ptr, C.uint64_t(client)) }

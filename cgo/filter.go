@@ -1,6 +1,7 @@
 package cgo
 
 /*
+#include "calls.h"
 #include "census.h"
 #include "commandtable.h"
 #include "filter.h"
@@ -8,6 +9,7 @@ package cgo
 #include "prefixes.h"
 #include "recent.h"
 #include "renames.h"
+#include "stale.h"
 */
 import "C"
 
@@ -33,7 +35,10 @@ func newFilter(ptr *C.KvFilterCtx, argc C.int) *Filter {
 }
 
 // ClientID returns the sender, or 0 where the server does not tell.
-func (f *Filter) ClientID() uint64 { return uint64(C.kv_filter_sender(f.ptr)) }
+func (f *Filter) ClientID() uint64 { return uint64(C.kv_true_client(C.kv_filter_client(f.ptr))) }
+
+// ClaimedID is ClientID, except that a script's call may bear the ID of some connection.
+func (f *Filter) ClaimedID() uint64 { return uint64(C.kv_filter_client(f.ptr)) }
 
 // FromConnection is false for a call of a script or, where the server names the sender, of a module.
 func (f *Filter) FromConnection() bool {
@@ -70,37 +75,38 @@ func (f *Filter) Rewrite(args []string) {
 	C.kv_filter_rewrite(f.ptr, &sources[0], pack(copied), C.int(len(args)))
 }
 
-// Role is why a command matters beyond the keys that it names.
-type Role uint8
+// Attention is when the filter in C hands a command to Go, whatever its keys.
+type Attention uint16
 
-// The roles. filter.c says when each is handed to Go.
+// C knows by itself whether these hold.
 const (
-	PlainRole       Role = C.KV_PLAIN
-	BlockingRole    Role = C.KV_BLOCKING
-	WatchRole       Role = C.KV_WATCH
-	ClientRole      Role = C.KV_CLIENT
-	HelloRole       Role = C.KV_HELLO
-	ConfigRole      Role = C.KV_CONFIG
-	TransactionRole Role = C.KV_TRANSACTION
-	ClusterRole     Role = C.KV_CLUSTER
-	SelectRole      Role = C.KV_SELECT
-	ExportRole      Role = C.KV_EXPORT
-	ImportRole      Role = C.KV_IMPORT
-	ScanRole        Role = C.KV_SCAN
-	AuthRole        Role = C.KV_AUTH
-	KeysRole        Role = C.KV_KEYS
-	RandomKeyRole   Role = C.KV_RANDOMKEY
-	SizeRole        Role = C.KV_SIZE
-	SortRole        Role = C.KV_SORT
-	// CrossingRole is for the commands that need DB.RunAcross.
-	CrossingRole Role = C.KV_CROSSING
-	// RenameRole is for the commands that need DB.RunRename.
-	RenameRole Role = C.KV_RENAME
-	// SessionRole is for the commands that may change what is known of senders in a window.
-	SessionRole Role = C.KV_SESSION
-	// UnknownRole is for a command that reads or writes data, names no key, and is not known to KVolve.
-	UnknownRole Role = C.KV_UNKNOWN
+	Always        Attention = C.KV_ALWAYS
+	WhilePending  Attention = C.KV_WHILE_PENDING
+	WhileResuming Attention = C.KV_WHILE_RESUMING
+	// OnOldSide holds for a sender that may see the old side of some window.
+	OnOldSide Attention = C.KV_ON_OLD_SIDE
 )
+
+// These hold when Attend says so. Those from InWindow on are ignored at rest.
+const (
+	// AfterUpdate holds from the first update until the server restarts.
+	AfterUpdate     Attention = C.KV_AFTER_UPDATE
+	ForTransactions Attention = C.KV_FOR_TRANSACTIONS
+	ForSlotMoves    Attention = C.KV_FOR_SLOT_MOVES
+	ForLogins       Attention = C.KV_FOR_LOGINS
+	InWindow        Attention = C.KV_IN_WINDOW
+	// UntilTransaction holds in a window while no transaction is known to be open.
+	UntilTransaction Attention = C.KV_UNTIL_TRANSACTION
+	// ForCensus holds beside other modules.
+	ForCensus Attention = C.KV_FOR_CENSUS
+)
+
+// Attend says whether a condition holds.
+func Attend(condition Attention, holds bool) {
+	if C.kv_attention &^= C.uint(condition); holds {
+		C.kv_attention |= C.uint(condition)
+	}
+}
 
 // KeyLayout is where a command's keys are, as COMMAND gives it.
 type KeyLayout struct {
@@ -108,7 +114,7 @@ type KeyLayout struct {
 	Movable           bool
 }
 
-// StandIn is that of a simple command: one that has no role, and its keys at fixed positions.
+// StandIn is that of a simple command: one that needs no attention, and has its keys at fixed positions.
 type StandIn uint8
 
 // The stand-ins.
@@ -121,63 +127,60 @@ const (
 
 // Description is what the filter in C knows of a command.
 type Description struct {
-	Keys       KeyLayout
-	Role       Role
-	Arity      int
-	RunsScript bool
-	// NeedsConnection has Go shown it inside Later.Resume.
-	NeedsConnection bool
-	StandIn         StandIn
+	Keys      KeyLayout
+	Arity     int
+	Attention Attention
+	StandIn   StandIn
 	// ByName means that its reply never has the names of its keys.
 	ByName bool
+	// RunsOthers is for a script, and for the end of a transaction.
+	Blocks, Watches, RunsScript, RunsOthers bool
 }
 
 // DescribeCommand tells the filter about one of the server's commands.
 func DescribeCommand(name string, d Description) {
+	bit := func(b bool) C.uint8_t { return C.uint8_t(flag(b)) }
 	C.kv_commands_add(lend(name), C.KvCommandInfo{
-		first: C.int16_t(d.Keys.First), last: C.int16_t(d.Keys.Last), step: C.int16_t(d.Keys.Step), movable: C.uint8_t(flag(d.Keys.Movable)),
-		role: C.uint8_t(d.Role), arity: C.int16_t(d.Arity), runs_script: C.uint8_t(flag(d.RunsScript)),
-		needs_connection: C.uint8_t(flag(d.NeedsConnection)), stand_in: C.uint8_t(d.StandIn), by_name: C.uint8_t(flag(d.ByName)),
+		first: C.int16_t(d.Keys.First), last: C.int16_t(d.Keys.Last), step: C.int16_t(d.Keys.Step), movable: bit(d.Keys.Movable),
+		arity: C.int16_t(d.Arity), attention: C.uint16_t(d.Attention), stand_in: C.uint8_t(d.StandIn), by_name: bit(d.ByName),
+		blocks: bit(d.Blocks), watches: bit(d.Watches), runs_script: bit(d.RunsScript), runs_others: bit(d.RunsOthers),
 	})
 }
 
 // MayBeStale is the filter's own quick test of a name, in every database. It may err towards yes.
-func MayBeStale(name string) bool { return C.kv_name_may_be_stale(lend(name)) != 0 }
+func MayBeStale(name string) bool {
+	text := C.kv_string(lend(name))
+	defer C.RM_FreeString(nil, text)
+	return C.kv_may_be_stale(text) != 0
+}
 
-// AttendTransactions says whether Go is to see each MULTI and EXEC.
-func AttendTransactions(wanted bool) { C.kv_filter_attend_transactions(flag(wanted)) }
-
-// AttendSlotMoves says whether Go is to see the commands that move keys between cluster nodes.
-func AttendSlotMoves(wanted bool) { C.kv_filter_attend_slot_moves(flag(wanted)) }
-
-// AttendLogins says whether Go is to see each AUTH and HELLO.
-func AttendLogins(wanted bool) { C.kv_filter_attend_logins(flag(wanted)) }
+// IsConcerned reports whether a name is under a prefix that a pending update takes keys from, or brings them to.
+func IsConcerned(name string) bool { return C.kv_match(lend(name)).latest != 0 }
 
 // NoticeTracking must be called if a client had CLIENT TRACKING on before the module came.
 func NoticeTracking() { C.kv_host.tracking_used = 1 }
 
 // AvoidFilterLookups must be called if a client is in CLIENT NO-TOUCH mode.
-func AvoidFilterLookups() { C.kv_filter_avoid_lookups() }
+func AvoidFilterLookups() { C.kv_host.lookups_unsafe = flag(Server.NoTouchBreaksLookups) }
 
 // CreatingKey reports whether the command comes from another module that handles a key's `new` event before we do.
 func (f *Filter) CreatingKey() bool {
 	return (!Server.NamesSender || !f.FromConnection()) && C.kv_census_is_behind() != 0
 }
 
-var besideOtherModules bool
-
 // NoticeModules must be called at load, and when another module has been loaded or unloaded.
 func NoticeModules() {
 	modules, listed := Detached.Run(Local, "module", "list").(Array)
-	besideOtherModules = !listed || slices.ContainsFunc(modules, func(module Reply) bool {
+	beside := !listed || slices.ContainsFunc(modules, func(module Reply) bool {
 		name := Text(Field(module, "name"))
 		return name != "kvolve" && !slices.Contains(Server.BuiltInModules, name)
 	})
-	C.kv_census_want(flag(besideOtherModules))
+	C.kv_census_want(flag(beside))
+	Attend(ForCensus, beside)
 }
 
 // BesideOtherModules reports whether some other module may follow keyspace events.
-func BesideOtherModules() bool { return besideOtherModules }
+func BesideOtherModules() bool { return C.kv_census_is_wanted() != 0 }
 
 // ClearPrefixes makes the filter forget every prefix, alias and plain rename.
 func ClearPrefixes() {
@@ -200,13 +203,10 @@ func AddAlias(newPrefix, oldPrefix string, epoch int, reshaped bool) {
 }
 
 // RecentlyWatched lists names under pending prefixes that were lately WATCHed.
-func RecentlyWatched() []string { return takeList(C.kv_recent_names(1)) }
+func RecentlyWatched() []string { return takeList(C.kv_recent_names(&C.kv_watched)) }
 
 // RecentlyBlockedOn is the same for blocking commands.
-func RecentlyBlockedOn() []string { return takeList(C.kv_recent_names(0)) }
+func RecentlyBlockedOn() []string { return takeList(C.kv_recent_names(&C.kv_blocked_on)) }
 
 // BlockedOnKnownSince is the moment after which that record lacks no name.
-func BlockedOnKnownSince() time.Time { return time.UnixMilli(int64(C.kv_blocked_complete_since())) }
-
-// WasBlockedOn looks in the same record, and also knows the names that no update concerns.
-func WasBlockedOn(name string) bool { return C.kv_was_blocked_on(lend(name)) != 0 }
+func BlockedOnKnownSince() time.Time { return time.UnixMilli(int64(C.kv_blocked_on.complete_since)) }

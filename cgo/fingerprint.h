@@ -1,10 +1,7 @@
 /* Key names are identified by 90 bits of a keyed SipHash-1-3. The key is
  * random, so clients cannot construct names that collide. Fingerprints are
  * stored in RDB files: this function must never change. */
-#ifndef KV_FINGERPRINT_H
-#define KV_FINGERPRINT_H
-
-#include <string.h>
+#pragma once
 
 #include "api.h"
 
@@ -56,5 +53,3 @@ static inline KvFingerprint kv_fingerprint(const uint64_t seed[2], KvBytes name)
     uint64_t second = kv_sip_squeeze(v);
     return (KvFingerprint){first, (uint16_t)second, (uint16_t)((second >> 16) % KV_SHARDS)};
 }
-
-#endif

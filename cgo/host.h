@@ -1,23 +1,24 @@
-/* Loading into the server, and the callbacks through which it reaches Go. */
-#ifndef KV_HOST_H
-#define KV_HOST_H
+/* What every part knows of the server that has loaded us. */
+#pragma once
 
 #include "api.h"
 
-/* A write that does nothing by itself. */
-#define KV_PROBE_COMMAND "kvolve.probe"
 #define KV_APPLY_COMMAND "kvolve.apply"
 
-/* The filter leaves alone a command that we call, and those that it calls, unless it is a script. */
+/* The filter leaves alone what we call, and whatever other modules send meanwhile. A script's calls are the exception. */
 typedef enum { KV_NOT_CALLING, KV_CALLING, KV_CALLING_SCRIPT } KvCalling;
 
 typedef struct {
     KvCtx *ctx; /* Detached: for code that the server gives no context. */
     int cluster, replica, was_writable_replica;
-    int loading;  /* Clients get -LOADING, and the keys are not all there. */
-    int tracking_used; /* Some client may have had CLIENT TRACKING on. */
+    int loading;        /* Clients get -LOADING, and the keys are not all there. */
+    int tracking_used;  /* Some client may have had CLIENT TRACKING on. */
+    int lookups_unsafe; /* Some client has been in CLIENT NO-TOUCH mode, on a server that it matters to. */
+    int saw_expiry;
+    int home_db; /* The database to select after each keyspace event, or -1. */
     KvCalling calling;
-    int resuming; /* A blocked client's command is being run from the timer. */
+    int in_timer;
+    int resuming; /* A blocked client's command is being run for it. */
     int in_child; /* Go's threads do not survive a fork. */
 } KvHost;
 
@@ -32,21 +33,13 @@ typedef enum {
     KV_FLUSHED_ALL, KV_PROMOTED, KV_MODULES_CHANGED, KV_SLOT_MOVE_STARTED, KV_SETTINGS_CHANGED, KV_TIMER_FIRED, KV_NUDGED
 } KvOccasion;
 
-#pragma GCC visibility push(hidden)
 extern KvHost kv_host;
-
 extern KvSettings kv_settings;
 
 int kv_register_settings(KvCtx *ctx);
-void kv_register_callbacks(KvCtx *ctx);
-int kv_create_command(KvCtx *ctx, KvCommand *parent, const char *name, const char *flags, int container);
 void kv_start_timer(long long ms);
 /* For any thread. */
 void kv_nudge(void);
 void kv_log(const char *level, KvBytes text);
 /* Whether closing a key that is open for writing breaks WATCHes and invalidates caches. */
 void kv_signal_on_close(int wanted);
-void kv_send_message(const char *node, KvBytes payload);
-#pragma GCC visibility pop
-
-#endif

@@ -61,13 +61,10 @@ static void restore_usage(KvKey *key, KvKeyInfo info) {
 }
 
 KvKeyInfo kv_key_info(KvCtx *ctx, int db, KvBytes name) {
-    KvFingerprint fingerprint = kv_fingerprint(kv_tags.seed, name);
-    /* A missing key is about to be created, and tagged. */
-    kv_table_prefetch(&kv_tags.databases[db].tags, fingerprint);
     KvKey *key = open_key(ctx, db, name, looking());
     KvKeyInfo info = info_of(key);
     RM_CloseKey(key);
-    if (info.type != KV_EMPTY) info.tag = kv_tag_at(&kv_tags.databases[db], fingerprint);
+    if (info.type != KV_EMPTY) info.tag = kv_tag_of(db, name);
     return info;
 }
 
@@ -131,16 +128,27 @@ KvContents kv_key_read(KvCtx *ctx, int db, KvBytes name, KvReading how) {
     return reader.contents;
 }
 
+/* Other modules may send commands from the events of a key that is halfway through being written. */
+#define UNFILTERED(statement)              \
+    do {                                   \
+        KvCalling outer = kv_host.calling; \
+        kv_host.calling = KV_CALLING;      \
+        statement;                         \
+        kv_host.calling = outer;           \
+    } while (0)
+
 KvKey *kv_key_open(KvCtx *ctx, int db, KvBytes name) { return open_key(ctx, db, name, WRITING); }
 
 void kv_key_append(KvKey *key, KvBytes text) {
     size_t length = RM_ValueLength(key), grown;
-    if (text.len && RM_StringTruncate(key, length + text.len) == KV_OK) memcpy(RM_StringDMA(key, &grown, KV_WRITE) + length, text.ptr, text.len);
+    int status = KV_ERR;
+    if (text.len) UNFILTERED(status = RM_StringTruncate(key, length + text.len));
+    if (status == KV_OK) memcpy(RM_StringDMA(key, &grown, KV_WRITE) + length, text.ptr, text.len);
 }
 
 void kv_key_push(KvKey *key, int at_head, KvBytes item) {
     KvString *string = kv_string(item);
-    RM_ListPush(key, at_head ? LIST_HEAD : LIST_TAIL, string);
+    UNFILTERED(RM_ListPush(key, at_head ? LIST_HEAD : LIST_TAIL, string));
     RM_FreeString(NULL, string);
 }
 
@@ -162,11 +170,11 @@ KvKey *kv_key_start(KvCtx *ctx, int db, KvBytes name) {
 
 void kv_key_add(KvKey *key, int type, KvBytes item, KvBytes value, double score) {
     KvString *string = kv_string(item);
-    if (type == KV_STRING) RM_StringSet(key, string);
-    if (type == KV_ZSET) RM_ZsetAdd(key, score, string, NULL);
+    if (type == KV_STRING) UNFILTERED(RM_StringSet(key, string));
+    if (type == KV_ZSET) UNFILTERED(RM_ZsetAdd(key, score, string, NULL));
     if (type == KV_HASH) {
         KvString *field_value = kv_string(value);
-        kv_api.HashSet(key, 0, string, field_value, NULL);
+        UNFILTERED(kv_api.HashSet(key, 0, string, field_value, NULL));
         RM_FreeString(NULL, field_value);
     }
     RM_FreeString(NULL, string);
@@ -208,8 +216,17 @@ void kv_key_signal(KvCtx *ctx, int db, KvBytes name) {
 void kv_key_announce(KvCtx *ctx, int db, KvBytes name, const char *event) {
     KvString *string = kv_string(name);
     RM_SelectDb(ctx, db);
-    RM_NotifyKeyspaceEvent(ctx, KV_NOTIFY_GENERIC, event, string);
+    UNFILTERED(RM_NotifyKeyspaceEvent(ctx, KV_NOTIFY_GENERIC, event, string));
     RM_FreeString(NULL, string);
+}
+
+/* A search module keeps the first name, without holding it, until the second event. */
+void kv_key_announce_rename(KvCtx *ctx, int db, KvBytes from, KvBytes to) {
+    KvString *old = kv_string(from);
+    RM_SelectDb(ctx, db);
+    UNFILTERED(RM_NotifyKeyspaceEvent(ctx, KV_NOTIFY_GENERIC, "rename_from", old));
+    kv_key_announce(ctx, db, to, "rename_to");
+    RM_FreeString(NULL, old);
 }
 
 static long long swap_expiry(KvCtx *ctx, int db, KvBytes name, long long expire_at) {

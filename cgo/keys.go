@@ -5,10 +5,17 @@ package cgo
 #include "census.h"
 #include "host.h"
 #include "keys.h"
-#include "scan.h"
 #include "tags.h"
 */
 import "C"
+
+import (
+	"cmp"
+	"strconv"
+
+	"kvolve/module/store"
+	"kvolve/transformers/values"
+)
 
 // DB is one database, reached through a context.
 //
@@ -22,39 +29,16 @@ type DB struct {
 // DB returns a database by number.
 func (c Context) DB(id int) DB { return DB{c, id} }
 
-// Type is a key's Redis type.
-type Type int
-
-// The types. Streams and module types have other values.
-const (
-	Missing    Type = C.KV_EMPTY
-	StringType Type = C.KV_STRING
-	ListType   Type = C.KV_LIST
-	HashType   Type = C.KV_HASH
-	SetType    Type = C.KV_SET
-	ZSetType   Type = C.KV_ZSET
-)
-
-// KeyInfo is what the server knows of a key beside its value.
-type KeyInfo struct {
-	Type Type
-	// Tag is the epoch that the key is at.
-	Tag int
-	// ExpireAt is in Unix ms, and 0 for never.
-	ExpireAt        int64
-	MayExpireFields bool
-	idle, uses      C.longlong
+var kindOfType = map[C.int]values.Kind{
+	C.KV_STRING: values.KindString, C.KV_LIST: values.KindList, C.KV_HASH: values.KindHash, C.KV_SET: values.KindSet, C.KV_ZSET: values.KindZSet,
 }
 
-// NewKeyInfo is for a key that has an expiry, or 0, and has just been used.
-func NewKeyInfo(expireAt int64) KeyInfo { return KeyInfo{ExpireAt: expireAt, idle: -1, uses: -1} }
-
-func (k KeyInfo) c() C.KvKeyInfo {
-	info := C.KvKeyInfo{expire_at: C.longlong(k.ExpireAt), idle: k.idle, uses: k.uses}
-	if k.ExpireAt == 0 {
-		info.expire_at = -1
+func keyInfo(info store.Info) C.KvKeyInfo {
+	converted := C.KvKeyInfo{expire_at: C.longlong(cmp.Or(info.ExpireAt, -1)), idle: -1, uses: -1}
+	if info.Usage.Known {
+		converted.idle, converted.uses = C.longlong(info.Usage.IdleMillis), C.longlong(info.Usage.Uses)
 	}
-	return info
+	return converted
 }
 
 func (d DB) selected() Context {
@@ -71,11 +55,6 @@ func (d DB) Select() { d.selected() }
 // Run runs a server command in this database.
 func (d DB) Run(mode Mode, args ...string) Reply { return d.selected().Run(mode, args...) }
 
-// RunForCaller is Context.RunForCaller in this database.
-func (d DB) RunForCaller(mode Mode, args ...string) Reply {
-	return d.selected().RunForCaller(mode, args...)
-}
-
 // Forward is Context.Forward in this database.
 func (d DB) Forward(mode Mode, args ...string) Reply { return d.selected().Forward(mode, args...) }
 
@@ -89,9 +68,8 @@ var pingCommand = C.CString("ping")
 // So the event switches back. The AOF is replayed without our filter, so there
 // a PING in the other database has the next command preceded by a SELECT.
 func (d DB) RunAcross(destination int, args ...string) Reply {
-	C.kv_tags.home_db = C.int(d.ID)
-	reply := d.Run(Replicated, args...)
-	if C.kv_tags.home_db = -1; reply == Integer(1) {
+	reply := d.Run(Replicated+atHome, args...)
+	if reply == Integer(1) {
 		C.kv_replicate(d.ctx.DB(destination).selected().ptr, pingCommand, C.KvBytes{})
 	}
 	return reply
@@ -115,31 +93,46 @@ func (d DB) Replicate(record []byte) {
 	C.kv_replicate(d.selected().ptr, applyCommand, lendBytes(record))
 }
 
-// Empty is exact, also where Size leaves keys out.
-func (d DB) Empty() bool { return C.kv_is_empty(C.int(d.ID)) != 0 }
+// Empty is exact, also where Size leaves keys out: a replica may hear of a slot later than it gets the slot's keys.
+func (d DB) Empty() bool {
+	return d.Size() == 0 && (!hidesForeignSlots() || infoField("keyspace", "db"+strconv.Itoa(d.ID)) == "")
+}
 
 // Size counts the keys.
 func (d DB) Size() uint64 { return uint64(C.RM_DbSize(d.selected().ptr)) }
 
-// Info describes a key, which may be Missing.
-func (d DB) Info(name string) KeyInfo {
+// Info describes a key, which may be missing.
+func (d DB) Info(name string) store.Info {
 	info := C.kv_key_info(d.ctx.ptr, C.int(d.ID), lend(name))
-	return KeyInfo{
-		Type: Type(info._type), Tag: int(info.tag), ExpireAt: max(int64(info.expire_at), 0),
-		MayExpireFields: info.field_expiry != 0, idle: info.idle, uses: info.uses,
+	if info._type == C.KV_EMPTY {
+		return store.Info{}
+	}
+	kind, known := kindOfType[info._type]
+	if !known {
+		kind = values.KindOther
+	}
+	return store.Info{
+		Exists: true, Kind: kind, Tag: int(info.tag), ExpireAt: max(int64(info.expire_at), 0), MayExpireFields: info.field_expiry != 0 && Server.FieldsExpire,
+		Usage: store.Usage{Known: true, IdleMillis: int64(info.idle), Uses: int64(info.uses)},
 	}
 }
 
+// Has reports whether some key is stored under a name.
+func (d DB) Has(name string) bool { return d.Info(name).Exists }
+
+// At returns where a name is.
+func (d DB) At(name string) store.Location { return store.Location{DB: d.ID, Name: name} }
+
 // Delete removes a key and its tag, without a keyspace event.
 func (d DB) Delete(name string) {
-	d.Replace(name).Finish(KeyInfo{})
+	d.Replace(name).Finish(store.Info{})
 	C.kv_tag_forget(C.int(d.ID), lend(name))
-	C.kv_census_removed(d.selected().ptr)
+	C.kv_census_count(C.int(d.ID), 0)
 }
 
 // RestoreInfo gives a key the expiry and usage in info.
-func (d DB) RestoreInfo(name string, info KeyInfo) {
-	C.kv_key_restore_info(d.ctx.ptr, C.int(d.ID), lend(name), info.c())
+func (d DB) RestoreInfo(name string, info store.Info) {
+	C.kv_key_restore_info(d.ctx.ptr, C.int(d.ID), lend(name), keyInfo(info))
 }
 
 // SignalModified aborts transactions that WATCH the key, and invalidates client caches.
@@ -150,19 +143,22 @@ type Event struct{ name *C.char }
 
 // The events, which are those of the server's own commands.
 var (
-	Deleted     = Event{C.CString("del")}
-	Restored    = Event{C.CString("restore")}
-	RenamedFrom = Event{C.CString("rename_from")}
-	RenamedTo   = Event{C.CString("rename_to")}
-	ExpirySet   = Event{C.CString("expire")}
+	Deleted   = Event{C.CString("del")}
+	Restored  = Event{C.CString("restore")}
+	ExpirySet = Event{C.CString("expire")}
 )
 
-// Announce tells subscribers and other modules. Deleted and RenamedFrom take the key's tag away.
+// Announce tells subscribers and other modules. Deleted takes the key's tag away.
 func (d DB) Announce(event Event, name string) {
 	C.kv_key_announce(d.ctx.ptr, C.int(d.ID), lend(name), event.name)
 }
 
+// AnnounceRename is for a key that has changed its name without RENAME. It takes the old name's tag away.
+func (d DB) AnnounceRename(from, to string) {
+	C.kv_key_announce_rename(d.ctx.ptr, C.int(d.ID), lend(from), lend(to))
+}
+
 // Rename runs RENAME, and gives the key the expiry and usage in info.
-func (d DB) Rename(from, to string, info KeyInfo) error {
-	return Failure(take(C.kv_key_rename(d.ctx.ptr, C.int(d.ID), lend(from), lend(to), info.c())))
+func (d DB) Rename(from, to string, info store.Info) error {
+	return Failure(take(C.kv_key_rename(d.ctx.ptr, C.int(d.ID), lend(from), lend(to), keyInfo(info))))
 }

@@ -1,7 +1,6 @@
 /* Reading and writing keys without leaving a trace: no hit or miss is counted,
  * and a key looks no more recently used than it did. */
-#ifndef KV_KEYS_H
-#define KV_KEYS_H
+#pragma once
 
 #include "calls.h"
 #include "list.h"
@@ -27,7 +26,6 @@ typedef struct {
     long first, count; /* Of a list. A count of 0 is for all, and a negative one goes towards the head. */
 } KvReading;
 
-#pragma GCC visibility push(hidden)
 int kv_key_exists(KvCtx *ctx, KvString *name);
 KvKeyInfo kv_key_info(KvCtx *ctx, int db, KvBytes name);
 size_t kv_key_length(KvCtx *ctx, int db, KvBytes name);
@@ -46,8 +44,6 @@ void kv_key_set_string(KvCtx *ctx, int db, KvBytes name, KvBytes text, KvKeyInfo
 void kv_key_restore_info(KvCtx *ctx, int db, KvBytes name, KvKeyInfo info);
 void kv_key_signal(KvCtx *ctx, int db, KvBytes name);
 void kv_key_announce(KvCtx *ctx, int db, KvBytes name, const char *event);
+void kv_key_announce_rename(KvCtx *ctx, int db, KvBytes from, KvBytes to);
 /* The reply is NULL on success. The key then has the expiry and usage in info. */
 KvCallResult kv_key_rename(KvCtx *ctx, int db, KvBytes from, KvBytes to, KvKeyInfo info);
-#pragma GCC visibility pop
-
-#endif

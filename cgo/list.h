@@ -1,9 +1,6 @@
 /* A list of byte strings in one buffer, so that it reaches Go in one crossing.
  * Each is a 32-bit length followed by its bytes. */
-#ifndef KV_LIST_H
-#define KV_LIST_H
-
-#include <string.h>
+#pragma once
 
 #include "api.h"
 
@@ -30,5 +27,3 @@ static inline KvBytes kv_list_next(const char *data, size_t *at) {
     *at += sizeof len + len;
     return (KvBytes){data + *at - len, len};
 }
-
-#endif

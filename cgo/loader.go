@@ -3,6 +3,7 @@ package cgo
 /*
 #include "calls.h"
 #include "host.h"
+#include "module.h"
 #include "snapshot.h"
 */
 import "C"
@@ -61,8 +62,13 @@ type Arg struct {
 	Children    []Arg
 }
 
-// ProbeCommand is a write that does nothing. Register it without a Handler.
-const ProbeCommand = C.KV_PROBE_COMMAND
+// These two are registered without a Handler.
+const (
+	// ProbeCommand is a write that does nothing.
+	ProbeCommand = C.KV_PROBE_COMMAND
+	// WorkCommand is the one in which Work runs.
+	WorkCommand = C.KV_WORK_COMMAND
+)
 
 const firstRelease = "1.0.0"
 

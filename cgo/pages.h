@@ -1,8 +1,3 @@
-#ifndef KV_PAGES_H
-#define KV_PAGES_H
+#pragma once
 
-#pragma GCC visibility push(hidden)
 void kv_release_idle_pages(void);
-#pragma GCC visibility pop
-
-#endif

@@ -1,8 +1,7 @@
 /* The prefixes of the pending updates, as a radix tree. One walk along a key's
  * name tells whether any update concerns it, and under which older names it
  * may still be stored. */
-#ifndef KV_PREFIXES_H
-#define KV_PREFIXES_H
+#pragma once
 
 #include "api.h"
 
@@ -36,13 +35,11 @@ typedef struct {
     KvNode *aliased; /* The first node with aliases, or NULL. */
 } KvMatch;
 
-#pragma GCC visibility push(hidden)
 extern KvPrefixes kv_prefixes;
 
 void kv_prefixes_clear(void);
 void kv_prefixes_add(KvBytes prefix, uint16_t epoch);
 void kv_prefixes_add_alias(KvBytes new_prefix, KvBytes old_prefix, uint16_t epoch, int reshaped);
-#pragma GCC visibility pop
 
 /* Returns the link to the child that goes on with a byte, or else the empty one where that belongs. */
 static inline uint32_t *kv_child_link(KvNode *node, unsigned char byte) {
@@ -71,5 +68,3 @@ static inline KvMatch kv_match(KvBytes name) {
     }
     return match;
 }
-
-#endif

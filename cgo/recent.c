@@ -39,19 +39,16 @@ static void list_affected(KvList *list, KvDict *names) {
     RM_DictIteratorStop(it);
 }
 
-KvList kv_recent_names(int watched) {
-    const KvRecent *recent = watched ? &kv_watched : &kv_blocked_on;
+KvList kv_recent_names(const KvRecent *recent) {
     KvList list = {0};
     list_affected(&list, recent->older);
     list_affected(&list, recent->newer);
     return list;
 }
 
-long long kv_blocked_complete_since(void) { return kv_blocked_on.complete_since; }
-
-int kv_was_blocked_on(KvBytes name) {
+int kv_recent_has(const KvRecent *recent, KvBytes name) {
     int not_in_newer, not_in_older;
-    RM_DictGetC(kv_blocked_on.newer, name.ptr, name.len, &not_in_newer);
-    RM_DictGetC(kv_blocked_on.older, name.ptr, name.len, &not_in_older);
+    RM_DictGetC(recent->newer, name.ptr, name.len, &not_in_newer);
+    RM_DictGetC(recent->older, name.ptr, name.len, &not_in_older);
     return !not_in_newer || !not_in_older;
 }

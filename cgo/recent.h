@@ -4,8 +4,7 @@
  * meanwhile must attend to its keys, and the server has no way to list them.
  * Memory is bounded: names are kept in two generations, and the older one is
  * dropped when the newer one is full. */
-#ifndef KV_RECENT_H
-#define KV_RECENT_H
+#pragma once
 
 #include "list.h"
 
@@ -16,14 +15,10 @@ typedef struct {
     long long complete_since; /* No name that was seen after this Unix ms is lost. */
 } KvRecent;
 
-#pragma GCC visibility push(hidden)
 extern KvRecent kv_blocked_on, kv_watched;
 
 void kv_recent_init(KvRecent *recent);
 void kv_recent_add(KvRecent *recent, KvBytes name);
-KvList kv_recent_names(int watched);
-long long kv_blocked_complete_since(void);
-int kv_was_blocked_on(KvBytes name);
-#pragma GCC visibility pop
-
-#endif
+/* Lists those under pending prefixes. */
+KvList kv_recent_names(const KvRecent *recent);
+int kv_recent_has(const KvRecent *recent, KvBytes name);

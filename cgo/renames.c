@@ -12,8 +12,7 @@ typedef struct { KvBytes old, new; int rule; } Rename;
 
 static struct { Rename *all; int count; } renames;
 
-/* The command whose keys the probe is to see to. */
-static struct { KvFilterCtx *filter; const KvCommandInfo *command; int argc; } wanted;
+typedef struct { KvFilterCtx *filter; const KvCommandInfo *command; int argc; } Sent;
 
 /* A record of moves in format 1, as module/record draws it. */
 static struct { char bytes[RECORD_BYTES]; size_t len; } record;
@@ -87,21 +86,21 @@ static int rename_key(KvCtx *ctx, int db, KvBytes name, int is_new) {
     return 0;
 }
 
-int kv_renames_for_command(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
-    if (!available() || !command || !command->stand_in || RM_AvoidReplicaTraffic() || RM_GetUsedMemoryRatio() > 1) return 0;
-    wanted.filter = filter, wanted.command = command, wanted.argc = argc;
-    /* It is propagated, and is refused if the server may not write. */
-    RM_FreeCallReply(kv_call_vector(kv_host.ctx, KV_PROBE_COMMAND, "!SEv", NULL, 0).reply);
-    wanted.filter = NULL;
-    return 1;
-}
-
-void kv_renames_in_probe(KvCtx *ctx) {
-    for (int at = 0; wanted.filter && at < kv_tags.dirty_count; at++) {
-        for (int i = wanted.command->first, last = kv_last_key(wanted.command, wanted.argc); i <= last; i += wanted.command->step)
-            rename_key(ctx, kv_tags.dirty[at], kv_bytes(RM_CommandFilterArgGet(wanted.filter, i)), 1);
+static void rename_keys_of(KvCtx *ctx, uintptr_t data) {
+    const Sent *sent = (Sent *)data;
+    for (int at = 0; at < kv_tags.dirty_count; at++) {
+        for (int i = sent->command->first, last = kv_last_key(sent->command, sent->argc); i <= last; i += sent->command->step)
+            rename_key(ctx, kv_tags.dirty[at], kv_bytes(RM_CommandFilterArgGet(sent->filter, i)), 1);
         send_record(ctx, kv_tags.dirty[at]);
     }
+}
+
+int kv_renames_for_command(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
+    if (!available() || !command || !command->stand_in || RM_AvoidReplicaTraffic() || RM_GetUsedMemoryRatio() > 1) return 0;
+    Sent sent = {filter, command, argc};
+    /* It is propagated, and is refused if the server may not write. */
+    kv_work((KvWork){rename_keys_of, (uintptr_t)&sent}, KV_PROBE_COMMAND, "!SEv", NULL, 0);
+    return 1;
 }
 
 void kv_renames_for_sweep(KvCtx *ctx, int db, KvList *names) {

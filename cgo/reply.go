@@ -5,7 +5,11 @@ package cgo
 */
 import "C"
 
-import "strings"
+import (
+	"strings"
+
+	"kvolve/module/store"
+)
 
 // Reply is what a handler returns, and what a server command answers.
 type Reply interface{ send(Context) }
@@ -44,6 +48,9 @@ func (e Error) Error() string { return string(e) }
 func (Misrouted) Error() string {
 	return "TRYAGAIN the key's slot is being moved, or the cluster is down"
 }
+
+// Is tells the error to code that knows no replies.
+func (Misrouted) Is(target error) bool { return target == store.ErrNotServed }
 
 func (s Status) send(c Context) {
 	var memory arena
@@ -149,6 +156,14 @@ func Field(reply Reply, name string) Reply {
 	return nil
 }
 
+// ErrorReply is the reverse of Failure.
+func ErrorReply(err error) Reply {
+	if reply, is := err.(Reply); is {
+		return reply
+	}
+	return Error("ERR " + err.Error())
+}
+
 // Failure returns the reply as an error if it is one.
 func Failure(reply Reply) error {
 	err, _ := reply.(error)
@@ -168,15 +183,15 @@ func IsNull(reply Reply) bool {
 
 // Discard frees a result of Forward that is not going to be sent.
 func Discard(reply Reply) {
-	if unread, is := reply.(forwarded); is {
-		C.RM_FreeCallReply(unread.reply)
+	if kept, is := reply.(forwarded); is {
+		C.RM_FreeCallReply(kept.reply)
 	}
 }
 
 // Opened reads the result of Forward, which must be of the types above.
 func Opened(reply Reply) Reply {
-	if unread, is := reply.(forwarded); is {
-		return take(C.KvCallResult{reply: unread.reply})
+	if kept, is := reply.(forwarded); is {
+		return take(C.KvCallResult{reply: kept.reply})
 	}
 	return reply
 }

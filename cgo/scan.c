@@ -1,10 +1,5 @@
 #include "scan.h"
 
-#include <stdio.h>
-
-#include "calls.h"
-#include "dialect.h"
-#include "host.h"
 #include "prefixes.h"
 #include "tags.h"
 
@@ -53,36 +48,4 @@ KvScanPage kv_scan(KvCtx *ctx, int db, KvCursor *cursor, int buckets, int only_s
     while (buckets-- > 0 && !scanner.page.done) scanner.page.done = !RM_Scan(ctx, cursor, visit, &scanner);
     judge_held(&scanner);
     return scanner.page;
-}
-
-int kv_is_empty(int db) {
-    RM_SelectDb(kv_host.ctx, db);
-    if (RM_DbSize(kv_host.ctx) > 0) return 0;
-    if (!kv_dialect.hides_foreign_slots) return 1;
-    /* A replica may hear of a slot later than it gets the slot's keys. INFO counts them all. */
-    char field[16];
-    snprintf(field, sizeof field, "db%d", db);
-    KvServerInfo *info = RM_GetServerInfo(kv_host.ctx, "keyspace");
-    int empty = !RM_ServerInfoGetFieldC(info, field);
-    RM_FreeServerInfo(kv_host.ctx, info);
-    return empty;
-}
-
-int kv_scan_misses_keys(KvCtx *ctx) {
-    enum { SLOTS = 16384 };
-    static const char subcommand[] = "countkeysinslot";
-    if (!kv_dialect.hides_foreign_slots || !kv_api.ClusterCanAccessKeysInSlot) return 0;
-    long long unseen = (long long)RM_DbSize(ctx);
-    for (int slot = 0; slot < SLOTS && unseen > 0; slot++) {
-        if (!RM_ClusterCanAccessKeysInSlot(slot)) continue;
-        char number[8];
-        KvString *args[] = {kv_string((KvBytes){subcommand, sizeof subcommand - 1}),
-                            kv_string((KvBytes){number, (size_t)snprintf(number, sizeof number, "%d", slot)})};
-        KvReply *count = kv_call_vector(ctx, "cluster", "Ev", args, 2).reply;
-        RM_FreeString(NULL, args[0]);
-        RM_FreeString(NULL, args[1]);
-        if (RM_CallReplyType(count) == KV_REPLY_INTEGER) unseen -= RM_CallReplyInteger(count);
-        RM_FreeCallReply(count);
-    }
-    return unseen > 0;
 }

@@ -6,6 +6,7 @@ package cgo
 #include "survey.h"
 */
 import "C"
+import "strconv"
 
 // Cursor is a place in a walk over one database.
 type Cursor struct{ ptr *C.KvCursor }
@@ -44,7 +45,19 @@ func takePage(page C.KvScanPage) Page {
 }
 
 // HidesKeys reports whether Scan would leave out keys of a slot that this primary does not serve.
-func (d DB) HidesKeys() bool { return C.kv_scan_misses_keys(d.selected().ptr) != 0 }
+func (d DB) HidesKeys() bool {
+	const slots = 16384
+	if !hidesForeignSlots() || C.kv_api.ClusterCanAccessKeysInSlot == nil {
+		return false
+	}
+	unseen := int(d.Size())
+	for slot := 0; slot < slots && unseen > 0; slot++ {
+		if C.RM_ClusterCanAccessKeysInSlot(C.int(slot)) != 0 {
+			unseen -= Number(d.Run(Local, "cluster", "countkeysinslot", strconv.Itoa(slot)))
+		}
+	}
+	return unseen > 0
+}
 
 // Survey does a little of the pass that makes the filter's test cheaper. It reports whether one is due.
 func Survey() bool { return C.kv_survey_step() != 0 }

@@ -3,12 +3,14 @@ package cgo
 /*
 #include <stdlib.h>
 #include "host.h"
+#include "module.h"
 #include "pages.h"
 */
 import "C"
 
 import (
 	"fmt"
+	"strconv"
 	"time"
 )
 
@@ -53,6 +55,9 @@ const (
 // Any reports whether any of the given flags is set.
 func (f Flags) Any(of Flags) bool { return f&of != 0 }
 
+// Resuming reports whether the server is inside Blocked.Resume, where it has no current connection.
+func Resuming() bool { return C.kv_host.resuming != 0 }
+
 // InCluster reports whether the server is a Redis Cluster node.
 func InCluster() bool { return C.kv_host.cluster != 0 }
 
@@ -89,11 +94,17 @@ func MaxMemory() float64 { return infoNumber("memory", "maxmemory") }
 func BlockedClients() int { return int(infoNumber("clients", "blocked_clients")) }
 
 func infoNumber(section, field string) float64 {
+	// The server has just printed it.
+	number, _ := strconv.ParseFloat(infoField(section, field), 64)
+	return number
+}
+
+func infoField(section, field string) string {
 	var memory arena
 	defer memory.free()
 	info := C.RM_GetServerInfo(Detached.ptr, memory.text(section))
 	defer C.RM_FreeServerInfo(Detached.ptr, info)
-	return float64(C.atof(C.RM_ServerInfoGetFieldC(info, memory.text(field))))
+	return C.GoString(C.RM_ServerInfoGetFieldC(info, memory.text(field)))
 }
 
 // ReleaseIdlePages takes the code of the module and the plugins, which Go cannot

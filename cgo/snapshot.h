@@ -1,12 +1,10 @@
 /* Saves KVolve's state as an aux field of the RDB file. A forked child runs
  * this, so it is C, and reads only memory that Go leaves alone. The format is drawn beside its
  * reader, in module/snapshot. */
-#ifndef KV_SNAPSHOT_H
-#define KV_SNAPSHOT_H
+#pragma once
 
 #include "api.h"
 
-#pragma GCC visibility push(hidden)
 int kv_snapshot_register(KvCtx *ctx);
 /* The encoded catalog must stay in place until the next call. A null one keeps the aux field out of the file. */
 void kv_snapshot_set_catalog(KvBytes catalog);
@@ -16,6 +14,3 @@ void kv_snapshot_set_note(KvBytes subject, KvBytes chunk);
 uint64_t *kv_snapshot_counters(size_t count);
 /* Counts a key that has gone through one rule. */
 void kv_snapshot_count(int rule);
-#pragma GCC visibility pop
-
-#endif

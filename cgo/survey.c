@@ -7,13 +7,6 @@
 
 enum { NAMES_PER_WORD = 8, BUCKETS_PER_STEP = 32, WORDS_PER_STEP = 4096, LEAST_KEYS = 1000 };
 
-void kv_survey_forget(KvSurvey *survey) {
-    RM_Free(survey->known.words);
-    RM_Free(survey->growing.words);
-    if (survey->cursor) RM_ScanCursorDestroy(survey->cursor);
-    *survey = (KvSurvey){0};
-}
-
 static void visit(KvCtx *ctx, KvString *string, KvKey *key, void *data) {
     (void)ctx, (void)key;
     KvDatabase *db = data;

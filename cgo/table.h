@@ -7,8 +7,7 @@
  * larger entry, and the arrays stay quick at 92% full.
  *
  * A zeroed KvTable is empty, and an emptied one holds no memory. */
-#ifndef KV_TABLE_H
-#define KV_TABLE_H
+#pragma once
 
 #include "fingerprint.h"
 
@@ -16,14 +15,12 @@ typedef struct __attribute__((packed)) { uint64_t high; uint16_t low, value; } K
 typedef struct { KvEntry *entries; uint32_t count, homes, slots; } KvShard;
 typedef struct { KvShard *shards; uint64_t count, bytes; } KvTable;
 
-#pragma GCC visibility push(hidden)
 void kv_table_set(KvTable *table, KvFingerprint key, uint16_t value);
 /* Returns the value that was removed, or 0. */
 uint16_t kv_table_remove(KvTable *table, KvFingerprint key);
 /* Fills an empty shard from entries in ascending order. */
 void kv_table_load(KvTable *table, uint16_t shard, const KvEntry *entries, uint32_t count);
 void kv_table_clear(KvTable *table);
-#pragma GCC visibility pop
 
 static inline uint32_t kv_home(const KvShard *shard, uint64_t high) {
     return (uint32_t)((high >> 32) * shard->homes >> 32);
@@ -54,5 +51,3 @@ static inline uint16_t kv_table_get(const KvTable *table, KvFingerprint key) {
     const KvEntry *e = kv_shard_seek(&table->shards[key.shard], key);
     return kv_entry_holds(e, key) ? e->value : 0;
 }
-
-#endif

@@ -1,11 +1,8 @@
 #include "tags.h"
 
-#include "census.h"
-#include "host.h"
 #include "prefixes.h"
-#include "scan.h"
 
-KvTags kv_tags = {.home_db = -1};
+KvTags kv_tags;
 
 /* Its pages are touched only once a key fails. */
 static uint64_t failure_counts[KV_FAILURE_CLASSES];
@@ -19,37 +16,10 @@ void kv_tags_init(KvCtx *ctx) {
     RM_GetRandomBytes((unsigned char *)kv_tags.seed, sizeof kv_tags.seed);
 }
 
-static void follow_key(KvCtx *ctx, int type, const char *event, KvString *key) {
-    if (type == KV_NOTIFY_EXPIRED) kv_tags.saw_expiry = 1;
-    if (type == KV_NOTIFY_NEW) {
-        kv_tag_current(RM_GetSelectedDb(ctx), kv_bytes(key));
-        kv_census_created(ctx);
-    } else if (type != KV_NOTIFY_GENERIC || !strcmp(event, "del") || !strcmp(event, "rename_from") || !strcmp(event, "move_from")) {
-        kv_tag_forget(RM_GetSelectedDb(ctx), kv_bytes(key));
-        kv_census_removed(ctx);
-    }
-}
-
-static int on_keyspace_event(KvCtx *ctx, int type, const char *event, KvString *key) {
-    if (kv_tags.dirty_count) follow_key(ctx, type, event, key);
-    if (kv_tags.home_db >= 0) RM_SelectDb(ctx, kv_tags.home_db);
-    return KV_OK;
-}
-
-/* A subscription slows every write and cannot be undone, so it is made only
- * when first needed. */
-static void follow_keyspace(void) {
-    if (kv_tags.following) return;
-    RM_SubscribeToKeyspaceEvents(kv_host.ctx, KV_NOTIFY_NEW | KV_NOTIFY_GENERIC | KV_NOTIFY_EXPIRED | KV_NOTIFY_EVICTED, on_keyspace_event);
-    kv_tags.following = kv_tags.subscribed = 1;
-}
-
 static void list_dirty(void) {
     kv_tags.dirty_count = 0;
     for (int db = 0; db < kv_tags.database_count; db++)
         if (kv_tags.databases[db].floor < kv_tags.epoch) kv_tags.dirty[kv_tags.dirty_count++] = db;
-    if (kv_tags.dirty_count) follow_keyspace();
-    kv_census_take();
 }
 
 static void clear_failures(KvTable *failures) {
@@ -64,7 +34,7 @@ static void clear_failures(KvTable *failures) {
 static void restart(KvDatabase *db, uint16_t floor) {
     kv_table_clear(&db->tags);
     clear_failures(&db->failures);
-    kv_survey_forget(&db->survey);
+    kv_bloom_forget(&db->survey);
     db->floor = floor;
 }
 
@@ -80,13 +50,13 @@ void kv_tags_set_floor(int db, uint16_t floor) {
 }
 
 void kv_tags_forget_surveys(void) {
-    for (int db = 0; db < kv_tags.database_count; db++) kv_survey_forget(&kv_tags.databases[db].survey);
+    for (int db = 0; db < kv_tags.database_count; db++) kv_bloom_forget(&kv_tags.databases[db].survey);
 }
 
-void kv_tags_set_epoch(uint16_t epoch) {
+void kv_tags_set_epoch(uint16_t epoch, const int *empty) {
     kv_tags_forget_surveys();
     for (int db = 0; db < kv_tags.database_count; db++)
-        if (kv_is_empty(db)) restart(&kv_tags.databases[db], epoch);
+        if (empty[db]) restart(&kv_tags.databases[db], epoch);
     kv_tags.epoch = epoch;
     list_dirty();
 }

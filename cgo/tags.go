@@ -1,6 +1,7 @@
 package cgo
 
 /*
+#include "events.h"
 #include "snapshot.h"
 #include "tags.h"
 */
@@ -31,13 +32,23 @@ func DirtyDatabases() []int {
 }
 
 // AdvanceEpoch makes every key stale, up to the new epoch.
-func AdvanceEpoch(epoch int) { C.kv_tags_set_epoch(C.uint16_t(epoch)) }
+func AdvanceEpoch(epoch int) {
+	empty := make([]C.int, DatabaseCount())
+	for db := range empty {
+		empty[db] = flag(Detached.DB(db).Empty())
+	}
+	C.kv_tags_set_epoch(C.uint16_t(epoch), &empty[0])
+	C.kv_events_follow_tags()
+}
 
 // ResetTags frees all tags and puts every key at the given epoch.
 func ResetTags(epoch int) { C.kv_tags_reset(C.uint16_t(epoch)) }
 
 // SetFloor frees a database's tags and puts all its keys at the given epoch.
-func SetFloor(db, epoch int) { C.kv_tags_set_floor(C.int(db), C.uint16_t(epoch)) }
+func SetFloor(db, epoch int) {
+	C.kv_tags_set_floor(C.int(db), C.uint16_t(epoch))
+	C.kv_events_follow_tags()
+}
 
 // Seed returns the key of the fingerprints.
 func Seed() [16]byte { return *(*[16]byte)(unsafe.Pointer(&C.kv_tags.seed)) }

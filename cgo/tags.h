@@ -3,10 +3,9 @@
  * A key without a tag is at its database's floor. A database whose floor is
  * the current epoch is clean and holds no tags. All of this is in C because a
  * forked child saves it, and no Go may run there. */
-#ifndef KV_TAGS_H
-#define KV_TAGS_H
+#pragma once
 
-#include "survey.h"
+#include "bloom.h"
 #include "table.h"
 
 enum { KV_FAILURE_CLASSES = 1 << 16 };
@@ -25,18 +24,15 @@ typedef struct {
     int *dirty; /* The databases that may hold stale keys. */
     KvDatabase *databases;
     uint64_t seed[2];
-    int saw_expiry;
-    int following, subscribed; /* We follow keyspace events for the tags; for any reason. */
-    int home_db;   /* The database to select after each event, or -1. */
 } KvTags;
 
-#pragma GCC visibility push(hidden)
 extern KvTags kv_tags;
 
 void kv_tags_init(KvCtx *ctx);
 void kv_tags_reset(uint16_t epoch);
 void kv_tags_set_floor(int db, uint16_t floor);
-void kv_tags_set_epoch(uint16_t epoch);
+/* Each database that is not marked as empty becomes dirty. */
+void kv_tags_set_epoch(uint16_t epoch, const int *empty);
 /* Must be called when keys may have become stale. */
 void kv_tags_forget_surveys(void);
 void kv_tags_swap(int first, int second);
@@ -50,11 +46,8 @@ uint16_t kv_failure_of(int db, KvBytes name);
 void kv_failure_mark(int db, KvBytes name, uint16_t class);
 uint64_t kv_failure_count(uint16_t class);
 void kv_failures_clear(void);
-#pragma GCC visibility pop
 
 static inline uint16_t kv_tag_at(const KvDatabase *db, KvFingerprint key) {
     uint16_t tag = kv_table_get(&db->tags, key);
     return tag ? tag : db->floor;
 }
-
-#endif

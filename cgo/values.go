@@ -5,7 +5,11 @@ package cgo
 */
 import "C"
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"kvolve/module/store"
+)
 
 // Length counts a container's elements, or a string's bytes.
 func (d DB) Length(name string) int { return int(C.kv_key_length(d.ctx.ptr, C.int(d.ID), lend(name))) }
@@ -17,17 +21,14 @@ func (d DB) read(name string, how C.KvReading) C.KvContents {
 // PeekString returns a string's value in the server's own memory, until the key is next used.
 func (d DB) PeekString(name string) string { return borrow(d.read(name, C.KvReading{}).text) }
 
-// Bound limits a read to items of so many bytes, with each element counted as PerElement more.
-type Bound struct{ Bytes, PerElement int64 }
-
-func (b Bound) reading() C.KvReading {
+func reading(b store.Bound) C.KvReading {
 	return C.KvReading{max_weight: C.size_t(b.Bytes), element_weight: C.size_t(b.PerElement)}
 }
 
 // ReadItems copies a container's items, unless they are over the bound. Each
 // field of a hash is followed by its value, each member of a sorted set by its score.
-func (d DB) ReadItems(name string, bound Bound) (items []string, fits bool) {
-	contents := d.read(name, bound.reading())
+func (d DB) ReadItems(name string, bound store.Bound) (items []string, fits bool) {
+	contents := d.read(name, reading(bound))
 	if int64(contents.weight) > bound.Bytes {
 		C.RM_Free(unsafe.Pointer(contents.items.data))
 		return nil, false
@@ -37,23 +38,23 @@ func (d DB) ReadItems(name string, bound Bound) (items []string, fits bool) {
 
 // ScanItems copies the next items of a hash or a set of either kind, until they are over the bound.
 // Some come twice if the server shrinks its table meanwhile.
-func (d DB) ScanItems(name string, cursor Cursor, bound Bound) (items []string, ended bool) {
-	how := bound.reading()
+func (d DB) ScanItems(name string, cursor Cursor, bound store.Bound) (items []string, ended bool) {
+	how := reading(bound)
 	how.in_parts, how.cursor = 1, cursor.ptr
 	contents := d.read(name, how)
 	return takeList(contents.items), contents.ended != 0
 }
 
 // ReadElements copies up to count elements of a list, until they are over the bound. A negative count goes towards the head.
-func (d DB) ReadElements(name string, first, count int, bound Bound) []string {
-	how := bound.reading()
+func (d DB) ReadElements(name string, first, count int, bound store.Bound) []string {
+	how := reading(bound)
 	how.in_parts, how.first, how.count = 1, C.long(first), C.long(count)
 	return takeList(d.read(name, how).items)
 }
 
 // WriteString replaces a key, and gives it the expiry and usage in info.
-func (d DB) WriteString(name string, value []byte, info KeyInfo) {
-	C.kv_key_set_string(d.ctx.ptr, C.int(d.ID), lend(name), lendBytes(value), info.c())
+func (d DB) WriteString(name string, value []byte, info store.Info) {
+	C.kv_key_set_string(d.ctx.ptr, C.int(d.ID), lend(name), lendBytes(value), keyInfo(info))
 }
 
 // Writer changes a key of one type. Call Finish afterwards.
@@ -94,4 +95,4 @@ func (w Writer) AddMember(name string, score float64) {
 }
 
 // Finish gives the key the expiry and usage in info.
-func (w Writer) Finish(info KeyInfo) { C.kv_key_finish(w.key, info.c()) }
+func (w Writer) Finish(info store.Info) { C.kv_key_finish(w.key, keyInfo(info)) }

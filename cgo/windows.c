@@ -1,16 +1,11 @@
 #include "windows.h"
 
 #include <errno.h>
-#include <string.h>
 
-#include "_cgo_export.h"
-#include "calls.h"
 #include "census.h"
 #include "dialect.h"
-#include "filter.h"
 #include "host.h"
-#include "senders.h"
-#include "tags.h"
+#include "stale.h"
 
 /* A command with more is left to Go, whose cost then hardly counts. */
 enum { MAX_ARGS = 32 };
@@ -23,7 +18,7 @@ void kv_windows_clear(void) {
         kv_free_bytes(kv_windows.all[i].new);
     }
     RM_Free(kv_windows.all);
-    kv_windows = (KvWindows){.echoing = kv_windows.echoing, .old_commands = kv_windows.old_commands};
+    kv_windows = (KvWindows){.old_commands = kv_windows.old_commands};
     kv_senders_reset(0);
 }
 
@@ -105,9 +100,9 @@ static int rename_keys(const KvCommandInfo *command, KvString **args, int argc, 
 }
 
 static int is_simple(const KvCommandInfo *command, int argc) {
-    if (!kv_settings.fast_paths || !command || !command->stand_in || argc > MAX_ARGS || (command->arity > 0 ? argc != command->arity : argc < -command->arity)) return 0;
+    if (!kv_settings.fast_paths || !command->stand_in || argc > MAX_ARGS || (command->arity > 0 ? argc != command->arity : argc < -command->arity)) return 0;
     /* On a replica, a write is its primary's or is refused. */
-    return !kv_windows.awaited && !kv_windows.in_script && (!kv_host.replica || command->stand_in == KV_READS) && !kv_census_is_behind();
+    return !kv_windows.awaited && !kv_senders.script && (!kv_host.replica || command->stand_in == KV_READS) && !kv_census_is_behind();
 }
 
 /* The layout is that of module/intercept/wrap.go. Redis 7.0 tracks the stand-in's keys for a client's cache, so it must have them all. */
@@ -134,29 +129,21 @@ static KvVerdict settle(KvFilterCtx *filter, const KvCommandInfo *command, int a
         return KV_SETTLED;
     }
     if (kv_dialect.names_sender && (!sender || !sender->unrestricted)) return KV_FOR_GO;
-    if (kv_host.cluster || !kv_senders.container || kv_senders.container_generation != kv_senders.generation) return KV_FOR_GO;
+    if (kv_host.cluster || !kv_senders.container) return KV_FOR_GO;
     wrap(filter, command, args, argc);
     return KV_SETTLED;
 }
 
-/* A script or a listing can meet keys that it does not name. So can a command that has been renamed. */
-static int may_use_any_key(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
-    if (!command || command->runs_script) return 1;
-    if (command->role == KV_SORT) return kv_has_sort_pattern(filter, argc);
-    return command->role == KV_SCAN || command->role == KV_KEYS || command->role == KV_RANDOMKEY || command->role == KV_UNKNOWN;
-}
-
 KvVerdict kv_windows_filter(KvFilterCtx *filter, const KvCommandInfo *command, int argc) {
     uint64_t id = kv_filter_client(filter);
-    if (!command || command->role != KV_PLAIN) kv_senders_follow(filter, command, id);
     const KvSender *sender = id ? kv_sender(kv_true_client(id)) : NULL;
-    uint64_t sees_new = kv_windows.in_script ? kv_windows.script_sees_new : sender ? sender->sees_new : 0;
-    if ((~sees_new || kv_windows.awaited) && may_use_any_key(filter, command, argc)) return KV_FOR_GO;
+    uint64_t sees_new = kv_senders.script ? kv_senders.script->sees_new : sender ? sender->sees_new : 0;
+    if ((~sees_new || kv_windows.awaited) && command->attention & KV_ON_OLD_SIDE) return KV_FOR_GO;
     const KvCommandInfo *keys = kv_key_layout(command);
     for (int i = keys->first, last = kv_last_key(keys, argc); keys->first && i <= last; i += keys->step) {
         KvBytes name = kv_bytes(RM_CommandFilterArgGet(filter, i));
         if (old_side(name, sees_new)) return settle(filter, command, argc, sender);
-        if (note_new_use(name, command && command->role == KV_BLOCKING)) return KV_FOR_GO;
+        if (note_new_use(name, command->blocks)) return KV_FOR_GO;
     }
     return KV_UNCONCERNED;
 }
@@ -167,7 +154,7 @@ int kv_windows_stand_in(KvCtx *ctx, KvString **argv, int argc) {
     int count = (argc - 2) / 2;
     const KvCommandInfo *command = sender ? kv_find_command(kv_bytes(argv[3])) : NULL;
     /* Even a read may propagate, as PFCOUNT does, which is fatal in a pause. */
-    if (!is_simple(command, count) || RM_AvoidReplicaTraffic()) return 0;
+    if (!command || !is_simple(command, count) || RM_AvoidReplicaTraffic()) return 0;
     KvString *args[MAX_ARGS], *renamed[MAX_ARGS];
     for (int i = 0; i < count; i++) args[i] = argv[3 + 2 * i];
     if (!rename_keys(command, args, count, sender, renamed)) return 0;
@@ -182,20 +169,15 @@ int kv_windows_stand_in(KvCtx *ctx, KvString **argv, int argc) {
     return !refused;
 }
 
-static int on_change(KvCtx *ctx, int type, const char *event, KvString *key) {
-    (void)event;
-    for (int i = 0; i < kv_windows.count && !kv_host.in_child; i++) {
-        if (!kv_begins(kv_bytes(key), kv_windows.all[i].new)) continue;
-        if (type != KV_NOTIFY_STREAM) RM_SignalKeyAsReady(ctx, key);
-        goKeyChanged(ctx, kv_bytes(key));
-        break;
-    }
-    if (kv_tags.home_db >= 0) RM_SelectDb(ctx, kv_tags.home_db);
-    return KV_OK;
+int kv_windows_lead_to(KvBytes name) {
+    for (int i = 0; i < kv_windows.count; i++)
+        if (kv_begins(name, kv_windows.all[i].new)) return 1;
+    return 0;
 }
 
-/* A subscription slows every write and cannot be undone. */
-void kv_windows_echo(void) {
-    if (!kv_windows.echoing) RM_SubscribeToKeyspaceEvents(kv_host.ctx, KV_NOTIFY_CHANGES, on_change);
-    kv_windows.echoing = kv_tags.subscribed = 1;
+KvCallResult kv_call_script(KvCtx *ctx, KvScriptSender sender, KvBytes flags, KvBytes packed, int count) {
+    kv_senders.script = &sender;
+    KvCallResult result = kv_call(ctx, flags, packed, count);
+    kv_senders.script = NULL;
+    return result;
 }

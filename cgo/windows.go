@@ -1,12 +1,13 @@
 package cgo
 
 /*
-#include "senders.h"
+#include "events.h"
 #include "windows.h"
 */
 import "C"
 
 import (
+	"strings"
 	"time"
 	"unsafe"
 )
@@ -42,36 +43,35 @@ func KnowSender(id uint64, s Sender) {
 // SenderSlots is the number of senders that can be known at once. Two IDs with the same remainder take turns.
 const SenderSlots = C.KV_KNOWN_SENDERS
 
-// IsKnown reports whether what KnowSender said still holds.
-func IsKnown(id uint64) bool {
-	if C.kv_senders.all == nil {
-		return false
-	}
-	entry := &unsafe.Slice(C.kv_senders.all, SenderSlots)[id%SenderSlots]
-	return uint64(entry.id) == id && entry.generation == C.kv_senders.generation
-}
-
 // ForgetSender undoes KnowSender.
 func ForgetSender(id uint64) { C.kv_senders_forget(C.uint64_t(id)) }
 
-// ChangeDeferred reports whether a command that changes a sender may have passed the filter and be yet to run. KnowSender does nothing meanwhile.
-func ChangeDeferred() bool { return C.kv_senders.change_deferred != 0 }
+// ForgetSenders does so for all, and undoes SetContainer.
+func ForgetSenders() { C.kv_senders_reset(flag(C.kv_windows.count > 0)) }
 
-// NothingDeferred must be called only while no transaction is open and no command is postponed.
-func NothingDeferred() { C.kv_senders.change_deferred, C.kv_senders.may_have_transactions = 0, 0 }
+// SetContainer names the container of stand-ins that suits every connection, or with "" says that none does.
+func SetContainer(name string) { C.kv_senders_set_container(lend(name)) }
 
-// ChooseContainer asks, unless the ACLs are as they were, for the container of stand-ins that suits every connection, or "".
-func ChooseContainer(choose func() string) {
-	if !ChangeDeferred() && C.kv_senders.container_generation != C.kv_senders.generation {
-		C.kv_senders_set_container(lend(choose()))
-	}
+// ScriptSender is the connection for which a stand-in runs a script.
+type ScriptSender struct {
+	ID      uint64
+	SeesNew Windows
+	// Sides is the same for any number of windows. C does not read it.
+	Sides string
 }
 
-// DuringScript has the filter take the calls that run makes for those of one sender.
-func DuringScript(sees Windows, run func()) {
-	C.kv_windows.in_script, C.kv_windows.script_sees_new = 1, C.uint64_t(sees)
-	defer func() { C.kv_windows.in_script = 0 }()
-	run()
+// ForwardScript is Forward for EVAL and its like. The script's own calls pass the filter, as the sender's.
+func (d DB) ForwardScript(sender ScriptSender, mode Mode, args ...string) Reply {
+	c, passed := d.selected(), C.KvScriptSender{id: C.uint64_t(sender.ID), sees_new: C.uint64_t(sender.SeesNew), sides: lend(sender.Sides)}
+	return unread(C.kv_call_script(c.ptr, passed, lend(string(mode+asScript+c.protocol())), pack(args), C.int(len(args))))
+}
+
+// RunningScript returns what ForwardScript was given, while its script runs.
+func RunningScript() (sender ScriptSender, running bool) {
+	if passed := C.kv_senders.script; passed != nil {
+		return ScriptSender{uint64(passed.id), Windows(passed.sees_new), strings.Clone(borrow(passed.sides))}, true
+	}
+	return sender, false
 }
 
 // UsedAt is when C last dealt by itself with a name on each side of a window, or zero.
@@ -107,4 +107,4 @@ func goKeyChanged(ctx *C.KvCtx, name C.KvBytes) {
 
 // EchoChanges has each change of a key break a WATCH on its old name, invalidate that name, and wake
 // the clients that wait for the key. It slows every write until the server restarts.
-func EchoChanges() { C.kv_windows_echo() }
+func EchoChanges() { C.kv_events_echo() }

@@ -9,10 +9,11 @@
  *
  * Where the filter is not told the sender, it wraps the command, and the first
  * two cases are the stand-in's. */
-#ifndef KV_WINDOWS_H
-#define KV_WINDOWS_H
+#pragma once
 
+#include "calls.h"
 #include "commandtable.h"
+#include "senders.h"
 
 typedef struct {
     KvBytes old, new;
@@ -25,26 +26,20 @@ typedef struct {
     KvWindow *all; /* Of two old prefixes that a name has, the longer comes first. */
     /* An install waits, so a command on its prefixes must run through a stand-in. They are the last of all. */
     int awaited;
-    int in_script; /* We are running a script, for a sender that sees these. */
-    uint64_t script_sees_new;
     uint64_t old_commands;
-    int echoing;
 } KvWindows;
 
 typedef enum { KV_UNCONCERNED, KV_SETTLED, KV_FOR_GO } KvVerdict;
 
-#pragma GCC visibility push(hidden)
 extern KvWindows kv_windows;
 
 void kv_windows_clear(void);
 void kv_windows_add(KvBytes old, KvBytes new, int awaited);
-/* `command` is NULL for one that is not in the table. */
 KvVerdict kv_windows_filter(KvFilterCtx *filter, const KvCommandInfo *command, int argc);
 /* Returns 0 if the stand-in is left for Go. */
 int kv_windows_stand_in(KvCtx *ctx, KvString **argv, int argc);
 void kv_windows_note_new_use(KvBytes name);
-/* Has a change of a key signalled under its old name too, and wake those that wait for it, from now on. */
-void kv_windows_echo(void);
-#pragma GCC visibility pop
-
-#endif
+/* Whether a name is under a window's new prefix. */
+int kv_windows_lead_to(KvBytes name);
+/* kv_call for a script, whose calls the filter then takes for that sender's. */
+KvCallResult kv_call_script(KvCtx *ctx, KvScriptSender sender, KvBytes flags, KvBytes packed, int count);

@@ -8,14 +8,20 @@ import (
 	"kvolve/module/commands"
 	"kvolve/module/engine"
 	"kvolve/module/intercept"
+	"kvolve/module/park"
 	"kvolve/module/record"
+	"kvolve/module/reshard"
 	"kvolve/module/sweep"
+	"kvolve/module/window"
 )
 
 // module ties the parts to what happens in the server.
 type module struct {
-	*commands.Handlers
-	*intercept.Interceptor
+	handlers    *commands.Handlers
+	interceptor *intercept.Interceptor
+	windows     *window.Windows
+	lot         *park.Lot
+	moves       *reshard.Guard
 
 	engine       *engine.Engine
 	sweep        *sweep.Sweep
@@ -34,11 +40,11 @@ type module struct {
 func (m *module) Occasion(occasion cgo.Occasion) {
 	switch occasion {
 	case cgo.Promoted:
-		m.gate.TookOver()
+		m.windows.Usage.TookOver()
 	case cgo.ModulesChanged:
 		cgo.NoticeModules()
 	case cgo.SlotMoveStarted:
-		m.Moves.Started()
+		m.moves.Started()
 	case cgo.SettingsChanged:
 		if m.engine.ReadSettings() && m.engine.Catalog().Pending() {
 			m.sweep.Restart()
@@ -57,13 +63,23 @@ func (m *module) Occasion(occasion cgo.Occasion) {
 	}
 }
 
-func (m *module) Message(node, payload string) { m.Moves.Message(node, payload) }
+func (m *module) Filter(f *cgo.Filter) { m.interceptor.Filter(f) }
+
+func (m *module) OldNames(name string) []string { return m.windows.OldNames(name) }
+
+func (m *module) Info() []cgo.InfoField { return m.handlers.Info() }
+
+func (m *module) Message(node, payload string) { m.moves.Message(node, payload) }
 
 func (m *module) reviewClients(ctx cgo.Context, list []clients.Client) {
 	if m.engine.Catalog().Pending() {
 		m.transactions.Doom(ctx, list)
 	}
-	m.gate.ShutOut(ctx, list)
+	m.shutOut(ctx, list)
+}
+
+func (m *module) shutOut(ctx cgo.Context, list []clients.Client) {
+	m.gate.ShutOut(ctx, list, m.windows.Usage.ForgetEnded())
 }
 
 func (m *module) DatabasesSwapped(first, second int) {
@@ -77,14 +93,14 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 	if kind != record.Settled && kind != record.Revised || !pending {
 		m.sweep.Restart()
 	}
-	m.VersionsChanged()
+	m.interceptor.VersionsChanged()
 	if ctx.Flags().Any(cgo.Loading) {
 		return
 	}
 	m.wake()
 	if kind != record.Settled {
 		// After the closing of old clients.
-		defer cgo.ReviewWaits()
+		defer m.lot.Review()
 	}
 	m.engine.Catalog().PrepareNextEncoding()
 	if kind == record.Installed || kind == record.Replaced {
@@ -96,13 +112,13 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 		// Old clients go first, so that none of them is handed a migrated element.
 		if epochs := m.engine.Catalog().Epochs; epochs[len(epochs)-1].Open && ctx.Flags().Any(cgo.Primary) {
 			// The transactions that are open now began while the install waited, and hold only stand-ins.
-			m.gate.ShutOut(ctx, list)
+			m.shutOut(ctx, list)
 		} else {
 			m.reviewClients(ctx, list)
 		}
 		m.waiters.AfterInstall(ctx, list)
 	case kind == record.Revised:
-		m.gate.ShutOut(ctx, clients.List(ctx))
+		m.shutOut(ctx, clients.List(ctx))
 	case kind == record.Replaced:
 		m.waiters.ServeBlocked(ctx, clients.List(ctx))
 	case !pending:
@@ -111,8 +127,8 @@ func (m *module) catalogChanged(ctx cgo.Context, kind record.Kind) {
 }
 
 func (m *module) openPlugins() {
-	m.engine.OpenPlugins()
-	m.opening = !m.engine.CompilePlugins()
+	m.engine.Pipelines.OpenPlugins()
+	m.opening = !m.engine.Pipelines.CompilePlugins()
 }
 
 func (m *module) wake() { m.wakeAfter(time.Millisecond) }
@@ -128,10 +144,10 @@ func (m *module) wakeAfter(delay time.Duration) {
 func (m *module) tick() {
 	delay := sweep.IdleTime
 	defer func() {
-		if m.opening || m.Busy() {
+		if m.opening {
 			delay = min(delay, time.Millisecond)
 		}
-		if delay < sweep.IdleTime || m.engine.Catalog().Pending() || m.transactions.Any() || m.engine.Busy() || m.Postponed() > 0 {
+		if delay < sweep.IdleTime || m.engine.Catalog().Pending() || m.transactions.Any() || m.engine.Scheduler.Busy() {
 			m.wakeAfter(delay)
 		}
 	}()
@@ -139,18 +155,21 @@ func (m *module) tick() {
 		delay = time.Millisecond
 	}
 	if cgo.Detached.Flags().Any(cgo.Loading | cgo.InScript) {
+		// Whoever waits is seen to afterwards.
+		delay = min(delay, sweep.IdleTime/10)
 		return
 	}
-	m.Tick()
 	m.transactions.Tick()
-	if m.engine.Tend() {
+	if m.engine.Scheduler.Tend(m.engine.Settings().SweepPercent > 0) {
 		delay = 0
 	}
-	m.opening = m.opening && !m.engine.CompilePlugins()
+	m.opening = m.opening && !m.engine.Pipelines.CompilePlugins()
 	// The sweep would wait for a plugin, and the whole server with it.
 	if !m.opening && m.engine.Catalog().Pending() {
 		m.waiters.Tick()
 		delay = min(delay, m.sweep.Tick(), m.survey.Tick())
 	}
-	delay = min(delay, m.Resume())
+	m.waiters.TimeOut(m.lot.SettleLateKeys(), false)
+	delay = min(delay, m.lot.Tick())
+	m.waiters.TimeOut(m.lot.SettleLateKeys(), true)
 }

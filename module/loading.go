@@ -71,19 +71,20 @@ func (m *module) LoadSnapshot(version int, nextChunk func() ([]byte, error)) err
 func (m *module) restore(from *snapshot.Snapshot) {
 	m.engine.Restore(from)
 	m.sweep.Restart()
-	m.VersionsChanged()
+	m.interceptor.VersionsChanged()
 }
 
 // loaded treats new data like an install, since it may bring any versions.
 func (m *module) loaded() {
 	m.engine.Catalog().PrepareNextEncoding()
+	m.engine.Drafts.Loaded()
 	m.openPlugins()
 	// The filter follows no change of a sender during a load.
-	m.VersionsChanged()
+	m.interceptor.VersionsChanged()
 	m.reviewClients(cgo.Detached, clients.List(cgo.Detached))
-	cgo.ReviewWaits()
+	m.lot.ReviewSoon()
 	if cgo.Detached.Flags().Any(cgo.Primary) {
-		m.gate.TookOver()
+		m.windows.Usage.TookOver()
 	}
 	m.wake()
 }

@@ -10,8 +10,10 @@ import (
 	"kvolve/module/commands"
 	"kvolve/module/engine"
 	"kvolve/module/intercept"
+	"kvolve/module/park"
 	"kvolve/module/reshard"
 	"kvolve/module/sweep"
+	"kvolve/module/window"
 )
 
 func init() { cgo.OnLoad(load) }
@@ -28,7 +30,7 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 	}
 	cgo.NoticeModules()
 	ctx := cgo.Detached
-	table, err := cmdtable.Read(ctx)
+	table, err := cmdtable.Read(ctx, cgo.Server, cgo.InCluster())
 	if err != nil {
 		return nil, err
 	}
@@ -38,6 +40,7 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 	if err := loader.AddSettings(); err != nil {
 		return nil, err
 	}
+	table.Describe()
 	connected := clients.List(ctx)
 	if slices.ContainsFunc(connected, clients.Client.NoTouch) {
 		cgo.AvoidFilterLookups()
@@ -46,7 +49,7 @@ func load(loader cgo.Loader) (cgo.Module, error) {
 		cgo.NoticeTracking()
 	}
 	m := newModule(table, connected)
-	for _, command := range slices.Concat(m.Handlers.Commands(), m.Interceptor.Commands()) {
+	for _, command := range slices.Concat(m.handlers.Commands(), m.interceptor.Commands()) {
 		if err := loader.AddCommand(command); err != nil {
 			return nil, err
 		}
@@ -59,11 +62,13 @@ func newModule(table *cmdtable.Table, connected []clients.Client) *module {
 	e := engine.New()
 	m := &module{engine: e, sweep: sweep.New(e), waiters: clients.NewWaiters(e, connected)}
 	m.gate = clients.NewGate(e, m.wake)
-	m.Interceptor = &intercept.Interceptor{
-		Table: table, Engine: e, Gate: m.gate, Transactions: &m.transactions, Waiters: m.waiters,
-		Moves: reshard.NewGuard(e), SlotsHidden: m.sweep.Distrust, Hurry: func() { m.wakeAfter(0) },
+	m.windows, m.lot, m.moves = window.New(e, m.gate), park.NewLot(func() { m.wakeAfter(0) }), reshard.NewGuard(e)
+	m.interceptor = intercept.New(intercept.Parts{
+		Table: table, Engine: e, Gate: m.gate, Transactions: &m.transactions, Windows: m.windows, Lot: m.lot, Moves: m.moves, SlotsHidden: m.sweep.Distrust,
+	})
+	m.handlers = &commands.Handlers{
+		Engine: e, Sweep: m.sweep, Gate: m.gate, Transactions: &m.transactions, Windows: m.windows, Lot: m.lot, Interceptor: m.interceptor,
 	}
-	m.Handlers = &commands.Handlers{Engine: e, Sweep: m.sweep, Gate: m.gate, Interceptor: m.Interceptor, Wake: m.wake}
 	e.OnChange = m.catalogChanged
 	return m
 }

@@ -14,3 +14,8 @@ go tool cgo -objdir "$generated" -- "${flags[@]}" -I . "${sources[@]}"
 for file in *.c; do
     "$(go env CC)" "${flags[@]}" -Wall -Wextra -Werror -I . -I "$generated" -c "$file" -o "$generated/checked.o"
 done
+
+# A file may use only those below it, so there must be an order of them.
+for file in *.c *.h; do
+    sed -n "s/^#include \"\([a-z]*\)\.h\"/${file%.*} \1/p" "$file"
+done | tsort >/dev/null

@@ -104,7 +104,7 @@ var _ = Describe("A command that is under way when an update lands", func() {
 		Eventually(blockedClients(n.Conn)).Should(Equal(1))
 		n.Install(update("a:", 0, 1, `rename: "b:", up: [{type: list, jq: "map(ascii_upcase)"}]`))
 		n.Must("config", "set", "kvolve.max-value-bytes", "1mb")
-		Eventually(popped).Should(Receive(Equal("[b:jobs JOB]")))
+		Expect(jobOf(n, popped, "brpop b:jobs 0")).To(Equal("[b:jobs JOB]"))
 	})
 
 	It("is woken by a list that failed, once REPLACE mends it", func() {
@@ -170,4 +170,18 @@ var _ = Describe("A command that is under way when an update lands", func() {
 			Expect(n.Do("get", "a:1")).To(Equal("x+!"))
 		}
 	})
+})
+
+var _ = It("A rolling update that waits for a transaction is dropped if its sender has gone", func() {
+	n := rig.Start(rig.Lazy)
+	other, sender := n.Connect(), n.Connect()
+	must(other, "multi; ping")
+	id := sender.Must("client", "id")
+	sender.Background("kvolve.update", rollingAToB)
+	Eventually(blockedClients(n.Conn)).Should(Equal(1))
+	n.Must("client", "kill", "id", id)
+	other.Must("exec")
+	// This one is refused for as long as the first one waits.
+	Eventually(n.Update).WithArguments(rolling(update("c:", 0, 1, ""))).Should(Equal("OK"))
+	Expect(n.Status("a:")["version"]).To(Equal("0"))
 })

@@ -196,6 +196,15 @@ var _ = Describe("In the middle of a large key", func() {
 		endsWith("b:1", "10")
 	})
 
+	DescribeTable("a replica that evicts the draft serves no part of the key", func(afterwards string) {
+		must(replica.Conn, "config set replica-ignore-maxmemory no maxmemory-policy allkeys-random maxmemory 1")
+		Eventually(storedKeys(replica.Conn)).Should(BeZero())
+		must(replica.Conn, "config set maxmemory 1gb; "+afterwards)
+		n.Sweep()
+		replica.CatchUp(n)
+		Expect(storedKeys(replica.Conn)()).To(BeZero())
+	}, Entry(nil, "ping"), Entry(nil, "debug reload"))
+
 	It("a failover starts the work again", func() {
 		Expect(factorOf(replica.Conn, "b:1")).To(Equal("10"))
 		replica.Must("replicaof", "no", "one")
@@ -294,6 +303,21 @@ var _ = Describe("A large key", func() {
 		n.Install(update("a:", 0, 1, timesTen))
 		Expect(n.Do(words("hpexpiretime a:1 fields 2 2999 3000")...)).To(Equal("[4102444800123 -1]"))
 	})
+
+	DescribeTable("has the same fields on its replica if some expire during its task", func(step string) {
+		if !n.Dialect().FieldsExpire {
+			Skip("this server has no field TTLs")
+		}
+		replica := n.Replica(smallPieces)
+		fillLarge(n.Conn, "hash", "a:1")
+		// Two end in each millisecond, for longer than the task takes to begin.
+		n.Must("eval", "for i = 1, 2000 do redis.call('hpexpire', KEYS[1], 100 + math.floor(i / 2), 'fields', 1, i) end", "1", "a:1")
+		n.Install(update("a:", 0, 1, "up: ["+step+"]"))
+		n.Sweep()
+		Eventually(n.Do).WithArguments("hlen", "a:1").Should(Equal("1000"))
+		replica.CatchUp(n)
+		Expect(replica.Do("hlen", "a:1")).To(Equal("1000"))
+	}, Entry(nil, `{json: "last(range(2000)) as $slow | . * 10"}`), Entry(nil, `{jq: "last(range(3000000)) as $slow | map_values(tonumber * 10)"}`))
 
 	It("waits for memory and says so, but is migrated for a client that needs it", func() {
 		n.Must("eval", `for i = 1, 4000 do redis.call('hset', 'a:1', i, '"' .. string.rep('x', 2000) .. '"') end`, "0")

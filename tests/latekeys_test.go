@@ -10,8 +10,8 @@ import (
 	"kvolve/tests/rig"
 )
 
-// Scripts and commands that had to wait are run from the module's timer, which Redis 7.0 does not expect to wake a client.
-var _ = Describe("A worker that is woken by a stand-in", func() {
+// The sweep, and what had to wait, run from the module's timer, which Redis 7.0 does not expect to wake a client.
+var _ = Describe("A worker that is woken from the timer", func() {
 	const pushToAll = "for _, key in ipairs(KEYS) do redis.call('lpush', key, 'job') end return 1"
 	var n *rig.Node
 	BeforeEach(func() { n = rig.Start(rig.Lazy, rig.AOF, smallPieces) })
@@ -30,7 +30,7 @@ var _ = Describe("A worker that is woken by a stand-in", func() {
 		}
 		Expect(n.Do("eval", pushToAll, "2", "x", "y")).To(Equal("1"))
 	}
-	// Only on Redis 7.0 does it time out instead.
+	// Only on Redis 7.0 does one that the server has blocked time out instead.
 	expectServed := func(reply <-chan string, job string) {
 		GinkgoHelper()
 		if n.IsRedis70() {
@@ -64,7 +64,7 @@ var _ = Describe("A worker that is woken by a stand-in", func() {
 		n.Install(rolling(update("a:", 0, 1, timesTen)))
 		id, reply := worker("brpop a:q a:r 0")
 		n.Must("eval", "redis.call('lpush', KEYS[1], 1) return redis.call('lpush', KEYS[2], 1)", "3", "a:q", "a:r", "a:large")
-		expectServed(reply, "[a:q 1]")
+		Eventually(reply).Should(Receive(Equal("[a:q 1]")))
 		expectSafeToClose(id)
 	})
 
@@ -82,6 +82,19 @@ var _ = Describe("A worker that is woken by a stand-in", func() {
 		Expect(n.Pipeline(words("sort a:large limit 0 1 store jobs"), words("client pause 50 write"))).To(HaveExactElements("1", "OK"))
 		expectServed(reply, "[jobs 10]")
 	})
+
+	DescribeTable("does not pop in a pause that follows an install which waited", func(pause string) {
+		n.Replica()
+		must(n.Conn, "rpush a:q job")
+		_, reply := worker("blpop b:q 0")
+		other, installed := n.Connect(), make(chan []string, 1)
+		must(other, "multi; ping")
+		go func() { installed <- n.Connect().Pipeline([]string{"kvolve.update", rollingAToB}, words(pause)) }()
+		Eventually(blockedClients(n.Conn)).Should(Equal(2))
+		other.Must("exec")
+		Eventually(installed).Should(Receive(HaveExactElements("OK", "OK")))
+		expectServed(reply, "[b:q job]")
+	}, Entry(nil, "client pause 50 write"), Entry(nil, "failover"))
 
 	It("gets a stream's new entry from a script that waited", func() {
 		fillLarge(n.Conn, "set", "b:large")
@@ -101,3 +114,12 @@ var _ = Describe("A worker that is woken by a stand-in", func() {
 		Eventually(reply).Should(Receive(Equal("[jobs job]")))
 	})
 })
+
+// jobOf returns a worker's reply. Redis 7.0 cannot safely wake it from the timer, so there it times out and asks again.
+func jobOf(n *rig.Node, worker <-chan string, command string) (reply string) {
+	GinkgoHelper()
+	if Eventually(worker).Should(Receive(&reply)); n.IsRedis70() && reply == rig.Nil {
+		return n.Do(words(command)...)
+	}
+	return reply
+}

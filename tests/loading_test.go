@@ -1,14 +1,9 @@
 package tests
 
 import (
-	"fmt"
-	"os"
-	"strconv"
-
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
 	"github.com/redis/go-redis/v9"
-	"golang.org/x/sys/unix"
 
 	"kvolve/cgo/dialect"
 	"kvolve/tests/rig"
@@ -36,7 +31,7 @@ var _ = Describe("Loading the module", func() {
 		Eventually(blockedClients(n.Conn)).Should(Equal(1))
 		n.Must("module", "load", module)
 		n.Install(renameAToB)
-		Eventually(worker).Should(Receive(Equal("[b:jobs job]")))
+		Expect(jobOf(n, worker, "brpop b:jobs 0")).To(Equal("[b:jobs job]"))
 	})
 
 	It("leaves the server well after a refusal, and loads on the next try", func() {
@@ -120,21 +115,4 @@ var _ = Describe("Loading the module", func() {
 		n.Sweep()
 		Expect(n.Status("b:")).To(And(HaveKeyWithValue("state", "done"), HaveKeyWithValue("migrated", "2"), HaveKeyWithValue("progress", "100")))
 	})
-})
-
-var _ = It("The module's threads wait their turn for a core, and the server's does not", func() {
-	if own, err := unix.SchedGetAttr(0, 0); err != nil || own.Policy != unix.SCHED_NORMAL {
-		Skip("the tests run under a scheduling policy that the module leaves alone")
-	}
-	n := rig.Start()
-	tasks, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", n.PID()))
-	Expect(err).NotTo(HaveOccurred())
-	policies := map[int]int{}
-	for _, task := range tasks {
-		id, _ := strconv.Atoi(task.Name())
-		if attributes, err := unix.SchedGetAttr(id, 0); err == nil {
-			policies[id] = int(attributes.Policy)
-		}
-	}
-	Expect(policies).To(And(HaveKeyWithValue(n.PID(), unix.SCHED_NORMAL), ContainElement(unix.SCHED_BATCH)))
 })

@@ -137,3 +137,58 @@ var _ = DescribeTable("An index and a subscriber follow a migration", func(field
 	Entry("that drops", `rename: "b:", up: [{jq: drop}]`, "[]", "del a:1"),
 	Entry("that sets a TTL", `up: [{ttl: 1h}]`, "[a:1 x]", "expire a:1"),
 )
+
+var _ = DescribeTable("An index has each document once after a rename with a step", func(config, step, index string) {
+	load := loadNeighbour()
+	n := rig.Start(rig.Lazy, load, config)
+	replica := n.Replica(load)
+	for _, node := range []*rig.Node{n, replica} {
+		node.Must("neighbour.index")
+	}
+	must(n.Conn, "hset a:1 f x g y; hset a:2 f x g y")
+	if n.Dialect().FieldsExpire {
+		must(n.Conn, "hpexpireat a:2 4102444800123 fields 1 f")
+	}
+	n.Install(update("a:", 0, 1, `rename: "b:", up: [`+step+`]`))
+	expectAgreement(n, replica)
+	Expect([]string{n.Do("neighbour.index"), replica.Do("neighbour.index")}).To(HaveEach(index))
+},
+	Entry(nil, "", `{jq: '.f += "!"'}`, "[b:1 x! b:2 x!]"), Entry(nil, rig.AllLarge, `{jq: '.f += "!"'}`, "[b:1 x! b:2 x!]"),
+	Entry(nil, "", `{jq: "[.[]]", as: list}`, "[]"), Entry(nil, rig.AllLarge, `{jq: "[.[]]", as: list}`, "[]"),
+)
+
+var _ = Describe("A command that declares only its first key", func() {
+	var n, replica *rig.Node
+	BeforeEach(func() {
+		load := loadNeighbour()
+		n = rig.Start(rig.Lazy, load)
+		replica = n.Replica(load)
+		must(n.Conn, "mset a:1 1 a:2 99 a:3 bad")
+	})
+
+	It("finds them all if it is of a bundled module", func() {
+		n.Install(incrementAToB)
+		replica.CatchUp(n)
+		Expect([]string{replica.Do(words("json.mget b:1 b:2 .")...), n.Do(words("json.mget b:1 b:2 .")...)}).To(HaveEach("[1 3]"))
+		Expect(n.Do(words("json.mget b:1 b:3 .")...)).To(failWith("NOTMIGRATED", `"b:3"`))
+	})
+
+	It("finds them on the old view too", func() {
+		n.Install(rollingAToB)
+		Expect(n.Do("get", "a:2")).To(Equal("99"))
+		Expect(send(n.Conn, "json.mget a:1 a:2 a:3 a:1; json.mget other a:2 .")).To(Equal([]string{"[1 2 3]", "[0 2]"}))
+	})
+
+	It("finds the others migrated if it is unknown, or is refused", func() {
+		n.Install(incrementAToB)
+		replica.CatchUp(n)
+		Expect(replica.Do(words("neighbour.mget other b:2 .")...)).To(failWith("NOTMIGRATED"))
+		Expect(send(n.Conn, "neighbour.mget other b:2 .; neighbour.mget b:1 b:3 .")).To(HaveExactElements("[0 3]", failWith("NOTMIGRATED", `"b:3"`)))
+	})
+
+	It("is refused on the old view if it is unknown, and another argument may be a key", func() {
+		n.Install(rolling(exclaimA))
+		Expect(send(n.Conn, "neighbour.mget other a:2 .; neighbour.get a:2")).To(HaveEach(failWith("NOTMIGRATED", "cannot tell")))
+		Expect(send(n.Conn, "client setname kvolve:a:@1; neighbour.mget a:1 a:2 .; neighbour.get a:3")).To(Equal([]string{"OK", "[2 3]", "bad!"}))
+	})
+})

@@ -167,3 +167,14 @@ var _ = Describe("A large list with json steps", func() {
 		})
 	}
 })
+
+var _ = It("A queue that has failed holds up no other update", func() {
+	n := rig.Start(rig.Lazy, smallPieces)
+	fillLarge(n.Conn, "list", "a:1")
+	must(n.Conn, "lset a:1 1500 x; set c:1 x")
+	n.Install(update("a:", 0, 1, timesTen))
+	n.Must("rpush", "a:1", "7")
+	n.Install(update("c:", 0, 1, exclaim))
+	sweepUntil(n.Conn, "c:", "done")
+	Expect(n.Status("a:")).To(And(HaveKeyWithValue("state", "blocked"), HaveKeyWithValue("failed", "1")))
+})

@@ -1,10 +1,14 @@
 package tests
 
 import (
+	"strconv"
+	"strings"
+
 	. "github.com/onsi/ginkgo/v2"
 	. "github.com/onsi/gomega"
 
 	"kvolve/tests/rig"
+	"kvolve/tests/server"
 )
 
 var _ = Describe("A runaway program on a small key", func() {
@@ -18,14 +22,55 @@ var _ = Describe("A runaway program on a small key", func() {
 		Eventually(read).Should(Receive(Equal(rig.Nil)))
 	})
 
-	It("leaves a client that is closed meanwhile unanswered, and its write undone", func() {
+	// closeBehind sends commands, and closes the connection once the last of them waits.
+	closeBehind := func(n *rig.Node, commands string) {
+		GinkgoHelper()
+		socket := n.Dial()
+		_, err := socket.Write([]byte(strings.ReplaceAll(commands+"; ", "; ", "\r\n")))
+		Expect(err).NotTo(HaveOccurred())
+		Eventually(waitingClients(n.Conn)).Should(Equal(1))
+		Expect(socket.Close()).To(Succeed())
+		Eventually(blockedClients(n.Conn)).Should(BeZero())
+	}
+	const reversible = runaway + `, down: [{jq: 'rtrimstr("!")'}]`
+
+	DescribeTable("does not lose the write of a client that closes its connection meanwhile", func(spec, commands, stored string) {
+		n := rig.Start(rig.Lazy, "kvolve.transform-timeout-ms 3600000")
+		must(n.Conn, "set a:1 loop; client setname kvolve-cli")
+		n.Install(spec)
+		closeBehind(n, commands)
+		n.Install(update("other:", 0, 1, ""))
+		must(n.Conn, "del a:1")
+		Eventually(waitingClients(n.Conn)).Should(BeZero())
+		Expect(n.Do("get", "a:1")).To(Equal(stored))
+	},
+		Entry("with no window", update("a:", 0, 1, runaway), "append a:1 x", "x"),
+		Entry("on the old view", rolling(update("a:", 0, 1, reversible)), "append a:1 x", "x!"),
+		Entry("on the new view", rolling(update("a:", 0, 1, reversible)), "client setname kvolve:a:@1; append a:1 x", "x"),
+		Entry("that declares by command", rolling(update("a:", 0, 1, reversible)), "kvolve.connect a: 1; append a:1 x", "x"),
+	)
+
+	DescribeTable("drops that write if its version is no longer served", func(spec, commands string, end []string) {
+		n := rig.Start(rig.Lazy, "kvolve.transform-timeout-ms 3600000")
+		must(n.Conn, "set a:1 loop; client setname kvolve-cli")
+		n.Install(spec)
+		closeBehind(n, commands)
+		n.Must(end...)
+		must(n.Conn, "del a:1")
+		Eventually(waitingClients(n.Conn)).Should(BeZero())
+		Expect(n.Do("exists", "a:1")).To(Equal("0"))
+	},
+		Entry("after an update", update("a:", 0, 1, runaway), "kvolve.connect a: 1; append a:1 x", []string{"kvolve.update", update("a:", 1, 2, "")}),
+		Entry("after its window", rolling(update("a:", 0, 1, reversible)), "append a:1 x", words("kvolve.complete a: force")),
+	)
+
+	It("drops a write that the server has answered with an error meanwhile", func() {
 		n := rig.Start(rig.Lazy, "kvolve.transform-timeout-ms 3600000")
 		n.Must("set", "a:1", "loop")
 		n.Install(update("a:", 0, 1, runaway))
-		written := n.Connect().Background("append", "a:1", "x")
-		Eventually(waitingClients(n.Conn)).Should(Equal(1))
-		must(n.Conn, "client kill type normal; del a:1")
-		Eventually(written).Should(Receive(Equal(rig.Closed)))
+		written := inBackground(n, n.Connect(), "append a:1 x")
+		Expect(n.Pipeline(words("replicaof 127.0.0.1 "+strconv.Itoa(server.FreePort())), words("replicaof no one"), words("del a:1"))).To(Equal(words("OK OK 1")))
+		Eventually(written).Should(Receive(failWith("UNBLOCKED")))
 		Eventually(waitingClients(n.Conn)).Should(BeZero())
 		Expect(n.Do("exists", "a:1")).To(Equal("0"))
 	})

@@ -59,6 +59,8 @@ type Dialect struct {
 	FieldsExpire bool
 	// EventsSwitchDatabase means that a keyspace event leaves the running client in its key's database.
 	EventsSwitchDatabase bool
+	// MisnamesEventDatabase means that in a transaction, the context of a keyspace event names the client's database, and not the key's.
+	MisnamesEventDatabase bool
 	// LosesWrongTypeReply means that a module's GETDEL or GETSET of another type
 	// gets no reply, and its next call gets that error.
 	LosesWrongTypeReply bool
@@ -83,6 +85,8 @@ type Dialect struct {
 	// A pause may begin before the blocked client pops. And a module's client that the server passes over stays
 	// the current one, even after another client has closed it.
 	ServesLateKeysUnsafely bool
+	// ScriptsRefuseBlock means that XREAD in a script is refused if it has the option BLOCK.
+	ScriptsRefuseBlock bool
 	// SignalCountsLookup means that announcing a changed key counts a hit or a miss.
 	SignalCountsLookup bool
 }
@@ -107,6 +111,7 @@ func Of(info func(field string) string) Dialect {
 		ServesModulesLast:      !since72,
 		FieldsExpire:           !valkey && v.atLeast(7, 4) || v.atLeast(9),
 		EventsSwitchDatabase:   valkey && !v.atLeast(9, 1, 2),
+		MisnamesEventDatabase:  valkey && v.atLeast(9),
 		LosesWrongTypeReply:    valkey,
 		MayMisreadIdleTime:     valkey && v.atLeast(9),
 		HidesForeignSlots:      !valkey && v.atLeast(8, 4),
@@ -116,6 +121,7 @@ func Of(info func(field string) string) Dialect {
 		ClusterNeedsConnection: valkey && !v.atLeast(9, 1),
 		TimerPassesForPrimary:  !since72,
 		ServesLateKeysUnsafely: !since72,
+		ScriptsRefuseBlock:     !since72,
 		SignalCountsLookup:     !valkey && v.atLeast(8, 6),
 		BuiltInModules:         []string{"vectorset", "lua"},
 	}

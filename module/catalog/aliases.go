@@ -56,6 +56,14 @@ func composeAliases(pending []*Epoch) (aliases []Alias) {
 	return aliases
 }
 
+// Renaming reports whether some pending rule changes names.
+func (c *Catalog) Renaming() bool { return len(c.Aliases) > 0 }
+
+// ListingsDiffer reports whether a listing of stored names could be wrong.
+func (c *Catalog) ListingsDiffer() bool {
+	return c.Renaming() || slices.ContainsFunc(c.PendingRules, func(rule *Rule) bool { return len(rule.Steps) > 0 })
+}
+
 // InUse reports whether pending renames bring keys to names like this one, rather than take them away.
 func (c *Catalog) InUse(name string) bool {
 	for _, epoch := range slices.Backward(c.pending) {

@@ -93,29 +93,61 @@ func (r *Rule) Expected(declaration Declaration) Expects {
 // Viewpoint is which windows a connection sees from the old side. The zero Viewpoint sees the newest of all.
 type Viewpoint struct {
 	windows []*Rule
-	old     []bool
+	// sides has a letter for each.
+	sides string
 }
+
+const oldSide, newSide = "o", "n"
 
 // Viewpoint is that of a connection with this declaration.
 func (c *Catalog) Viewpoint(declaration Declaration) Viewpoint {
-	v := Viewpoint{c.Windows, make([]bool, len(c.Windows))}
-	for i, rule := range c.Windows {
-		v.old[i] = rule.Expected(declaration) != NewVersion
+	var sides strings.Builder
+	for _, rule := range c.Windows {
+		if rule.Expected(declaration) == NewVersion {
+			sides.WriteString(newSide)
+		} else {
+			sides.WriteString(oldSide)
+		}
 	}
-	return v
+	return c.ViewpointWith(sides.String())
 }
 
+// ViewpointWith takes the Sides of one of this catalog's viewpoints.
+func (c *Catalog) ViewpointWith(sides string) Viewpoint {
+	return Viewpoint{c.Windows[:len(sides)], sides}
+}
+
+// Sides is the viewpoint as a byte for each window.
+func (v Viewpoint) Sides() string { return v.sides }
+
 // SeesOld is about the rule at that place in Catalog.Windows.
-func (v Viewpoint) SeesOld(window int) bool { return window < len(v.old) && v.old[window] }
+func (v Viewpoint) SeesOld(window int) bool {
+	return window < len(v.sides) && v.sides[window] == oldSide[0]
+}
 
 // SeesAnyOld is false if no command needs translating.
-func (v Viewpoint) SeesAnyOld() bool { return slices.Contains(v.old, true) }
+func (v Viewpoint) SeesAnyOld() bool { return strings.Contains(v.sides, oldSide) }
+
+// Outdated reports whether a window whose old side an earlier catalog's viewpoint sees has been completed since.
+func (c *Catalog) Outdated(v Viewpoint) bool {
+	for i, rule := range v.windows {
+		if v.SeesOld(i) && c.Completed(rule.ID) {
+			return true
+		}
+	}
+	return false
+}
+
+// Completed is for a rule that once had a window.
+func (c *Catalog) Completed(ruleID int) bool {
+	return ruleID <= len(c.Rules) && !c.Rules[ruleID-1].Epoch.Open && c.Rules[ruleID-1].Epoch.Live()
+}
 
 // RuleFor returns the rule through which a name is seen, or nil if it is used as it is.
 func (v Viewpoint) RuleFor(name string) *Rule {
 	for i, rule := range v.windows {
 		if strings.HasPrefix(name, rule.Prefix) {
-			if v.old[i] {
+			if v.SeesOld(i) {
 				return rule
 			}
 			break

@@ -3,6 +3,7 @@ package clients
 import (
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"kvolve/cgo"
@@ -16,10 +17,6 @@ import (
 type Gate struct {
 	engine   *engine.Engine
 	declared map[uint64]catalog.Declaration
-	visitors map[uint64]*visitor
-	// uses are by the ID of a rule, and takenOver by the number of an epoch.
-	uses      map[int]lastUse
-	takenOver map[int]time.Time
 	// Refusals counts the declarations that were refused.
 	Refusals      uint64
 	refusalLogged time.Time
@@ -33,10 +30,7 @@ type Gate struct {
 
 // NewGate returns an empty gate. wake must have Tick called soon.
 func NewGate(e *engine.Engine, wake func()) *Gate {
-	return &Gate{
-		engine: e, wake: wake, declared: map[uint64]catalog.Declaration{},
-		visitors: map[uint64]*visitor{}, uses: map[int]lastUse{}, takenOver: map[int]time.Time{},
-	}
+	return &Gate{engine: e, wake: wake, declared: map[uint64]catalog.Declaration{}}
 }
 
 // Admit returns the error reply for a declaration that is refused, or nil.
@@ -94,20 +88,8 @@ func (g *Gate) Extended(client uint64, pairs []string) (catalog.Declaration, err
 
 // Remember keeps a connection's declaration.
 func (g *Gate) Remember(client uint64, declaration catalog.Declaration) {
-	g.prune()
+	g.pruneAt = Prune(g.declared, g.pruneAt)
 	g.declared[client] = declaration
-	if v := g.visitors[client]; v != nil {
-		v.catalog = nil
-	}
-	cgo.ForgetSender(client)
-}
-
-func (g *Gate) prune() {
-	if len(g.declared)+len(g.visitors) >= g.pruneAt {
-		maps.DeleteFunc(g.declared, func(id uint64, _ catalog.Declaration) bool { return !cgo.Connected(id) })
-		maps.DeleteFunc(g.visitors, func(id uint64, _ *visitor) bool { return !cgo.Connected(id) })
-		g.pruneAt = 2*(len(g.declared)+len(g.visitors)) + 16
-	}
 }
 
 // refusalLogEvery limits the log, since a refused client tries again at once.
@@ -118,7 +100,7 @@ func (g *Gate) Refuse(call cgo.Call, refusal error) {
 	if g.Refusals++; time.Since(g.refusalLogged) > refusalLogEvery {
 		g.refusalLogged = time.Now()
 		cgo.Warnf("refused the connection %s: %s (%d refusals so far; at most one is logged every %s)",
-			describe(List(call.Context, call.ClientID())), text.Line(refusal.Error()), g.Refusals, refusalLogEvery)
+			Describe(List(call.Context, call.ClientID())), text.Line(refusal.Error()), g.Refusals, refusalLogEvery)
 	}
 	if !call.Flags().Any(cgo.InTransaction) {
 		cgo.Close(call.ClientID())
@@ -140,11 +122,55 @@ func (g *Gate) Tick() (again bool) {
 	return len(g.due) > 0
 }
 
-// Declarations returns what a client has declared by its name and by KVOLVE.CONNECT.
-func (g *Gate) Declarations(c Client) [2]catalog.Declaration {
+// declarations returns what a client has declared by its name and by KVOLVE.CONNECT.
+func (g *Gate) declarations(c Client) [2]catalog.Declaration {
 	// A malformed name is from before the module was loaded, and declares nothing.
 	named, _ := catalog.ParseName(c.Name)
 	return [2]catalog.Declaration{named, g.declared[c.ID]}
+}
+
+// own joins the two.
+func (g *Gate) own(c Client) catalog.Declaration {
+	own := catalog.Declaration{}
+	for _, declaration := range g.declarations(c) {
+		maps.Copy(own, declaration)
+	}
+	return own
+}
+
+// Effective is all that a connection declares, through its user too.
+func (g *Gate) Effective(c Client) catalog.Declaration {
+	own := g.own(c)
+	if bound := g.engine.Catalog().Bound(string(c.User), own); bound != nil {
+		return bound
+	}
+	return own
+}
+
+// Identity is what decides a connection's view. It can outlive the connection.
+type Identity struct {
+	Declared catalog.Declaration
+	isTool   bool
+}
+
+// Identify needs the client's ID, name and user.
+func (g *Gate) Identify(c Client) Identity {
+	return Identity{g.Effective(c), c.Name == catalog.ToolName}
+}
+
+// Viewpoint returns which of a catalog's windows it sees from the old side.
+func (i Identity) Viewpoint(c *catalog.Catalog) catalog.Viewpoint {
+	if i.isTool {
+		return catalog.Viewpoint{}
+	}
+	return c.Viewpoint(i.Declared)
+}
+
+// Undeclared lists the connections of applications that declare nothing at all.
+func (g *Gate) Undeclared(list []Client) []Client {
+	return slices.DeleteFunc(slices.Clone(list), func(c Client) bool {
+		return c.Replicates() || !catalog.IsApplication(c.Name) || len(g.Effective(c)) > 0
+	})
 }
 
 // Refusal is a client that a catalog shuts out, and why.
@@ -160,7 +186,7 @@ func (g *Gate) Refused(list []Client, versions *catalog.Catalog) (refused []Refu
 	for _, c := range list {
 		reason, known := byName[c.Name]
 		if !known {
-			reason = versions.Accept(g.Declarations(c)[0])
+			reason = versions.Accept(g.declarations(c)[0])
 			byName[c.Name] = reason
 		}
 		if declared := g.declared[c.ID]; reason == nil && declared != nil {
@@ -169,16 +195,15 @@ func (g *Gate) Refused(list []Client, versions *catalog.Catalog) (refused []Refu
 		if reason == nil && versions.Bindings[string(c.User)] != nil && c.Name != catalog.ToolName {
 			reason = versions.Accept(versions.Bound(string(c.User), g.own(c)))
 		}
-		if reason != nil && !c.replicates() {
+		if reason != nil && !c.Replicates() {
 			refused = append(refused, Refusal{c, reason})
 		}
 	}
 	return refused
 }
 
-// ShutOut closes the connections that the current versions refuse, and those that have used a version that has just ended.
-func (g *Gate) ShutOut(ctx cgo.Context, list []Client) {
-	closing := g.endWindows()
+// ShutOut adds the connections that the current versions refuse to closing, and closes them all.
+func (g *Gate) ShutOut(ctx cgo.Context, list []Client, closing map[uint64]bool) {
 	for _, refusal := range g.Refused(list, g.engine.Catalog()) {
 		closing[refusal.ID] = true
 	}

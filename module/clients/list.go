@@ -4,11 +4,14 @@
 package clients
 
 import (
+	"fmt"
+	"maps"
 	"strconv"
 	"strings"
 	"time"
 
 	"kvolve/cgo"
+	"kvolve/module/text"
 )
 
 // Client is one line of CLIENT LIST.
@@ -86,10 +89,11 @@ func (c Client) NoTouch() bool { return strings.Contains(c.flags, "T") }
 // Caches reports whether the client has CLIENT TRACKING on.
 func (c Client) Caches() bool { return strings.Contains(c.flags, "t") }
 
-func (c Client) blocked() bool { return strings.Contains(c.flags, "b") }
+// Blocked reports whether the client waits for anything.
+func (c Client) Blocked() bool { return strings.Contains(c.flags, "b") }
 
-// replicates reports whether this is the link to a primary or a replica.
-func (c Client) replicates() bool { return strings.ContainsAny(c.flags, "MS") }
+// Replicates reports whether this is the link to a primary or a replica.
+func (c Client) Replicates() bool { return strings.ContainsAny(c.flags, "MS") }
 
 // resuming reports whether a postponed command is about to run, unfiltered.
 func (c Client) resuming() bool {
@@ -99,12 +103,12 @@ func (c Client) resuming() bool {
 // waitsForKey leaves out a postponed client, which CLIENT UNBLOCK would crash on.
 // It may be asked only while writes run, when no command that pops is postponed.
 func (c Client) waitsForKey() bool {
-	return c.waitsNatively() || c.blocked() && strings.HasPrefix(c.Command, "kvolve.run") && !strings.Contains(c.Command, "script")
+	return c.waitsNatively() || c.Blocked() && strings.HasPrefix(c.Command, "kvolve.run") && !strings.Contains(c.Command, "script")
 }
 
-// waitsNatively leaves out a stand-in, which cgo.ReviewWaits sees to.
+// waitsNatively leaves out a stand-in, which park.Lot.Review sees to.
 func (c Client) waitsNatively() bool {
-	return c.blocked() && (strings.HasPrefix(c.Command, "b") || strings.HasPrefix(c.Command, "xread"))
+	return c.Blocked() && (strings.HasPrefix(c.Command, "b") || strings.HasPrefix(c.Command, "xread"))
 }
 
 func (c Client) unblock(ctx cgo.Context) {
@@ -120,4 +124,26 @@ func (c Client) close(ctx cgo.Context) {
 	} else {
 		cgo.Close(c.ID)
 	}
+}
+
+// Describe names a few connections, for an error or the log.
+func Describe(list []Client) string {
+	const shown = 3
+	var names []string
+	for _, c := range list[:min(len(list), shown)] {
+		names = append(names, text.Line(fmt.Sprintf("id=%d addr=%s user=%s name=%s", c.ID, c.Addr, c.User, c.Name)))
+	}
+	if len(list) > shown {
+		names = append(names, fmt.Sprintf("and %d more", len(list)-shown))
+	}
+	return strings.Join(names, ", ")
+}
+
+// Prune forgets the closed connections if there are pruneAt entries, and returns the next such size.
+func Prune[V any](byClient map[uint64]V, pruneAt int) int {
+	if len(byClient) < pruneAt {
+		return pruneAt
+	}
+	maps.DeleteFunc(byClient, func(id uint64, _ V) bool { return !cgo.Connected(id) })
+	return 2*len(byClient) + 16
 }

@@ -25,14 +25,14 @@ func (t *Transactions) note(client uint64, doomedAt time.Time) {
 		t.open = map[uint64]time.Time{}
 	}
 	t.open[client] = doomedAt
-	cgo.AttendTransactions(true)
+	cgo.Attend(cgo.ForTransactions, true)
 }
 
 // Doom takes note of the open transactions.
 func (t *Transactions) Doom(ctx cgo.Context, list []Client) {
 	for _, c := range list {
 		switch {
-		case c.replicates():
+		case c.Replicates():
 		// On a replica, an EXEC that is mistaken for the client's could be the primary's.
 		case (c.queued > 0 || c.resuming()) && !ctx.Flags().Any(cgo.Primary):
 			c.close(ctx)
@@ -45,7 +45,7 @@ func (t *Transactions) Doom(ctx cgo.Context, list []Client) {
 // Await takes note of the open transactions, and reports whether there are any.
 func (t *Transactions) Await(list []Client) bool {
 	for _, c := range list {
-		if _, doomed := t.open[c.ID]; c.queued > 0 && !c.replicates() && !doomed {
+		if _, doomed := t.open[c.ID]; c.queued > 0 && !c.Replicates() && !doomed {
 			t.note(c.ID, time.Time{})
 		}
 	}
@@ -54,13 +54,13 @@ func (t *Transactions) Await(list []Client) bool {
 
 // Awaited describes the connections whose transactions have been open since Await, or is "".
 func (t *Transactions) Awaited() string {
-	return describe(slices.DeleteFunc(t.stillOpen(), func(c Client) bool { return !t.open[c.ID].IsZero() }))
+	return Describe(slices.DeleteFunc(t.stillOpen(), func(c Client) bool { return !t.open[c.ID].IsZero() }))
 }
 
 // StopAwaiting undoes Await.
 func (t *Transactions) StopAwaiting() {
 	maps.DeleteFunc(t.open, func(_ uint64, doomedAt time.Time) bool { return doomedAt.IsZero() })
-	cgo.AttendTransactions(t.Any())
+	cgo.Attend(cgo.ForTransactions, t.Any())
 }
 
 // Any reports whether Tick has work left.
@@ -79,7 +79,7 @@ func (t *Transactions) stillOpen() (open []Client) {
 			open = append(open, c)
 		}
 	}
-	cgo.AttendTransactions(t.Any())
+	cgo.Attend(cgo.ForTransactions, t.Any())
 	return open
 }
 

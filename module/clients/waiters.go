@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -8,6 +9,9 @@ import (
 	"kvolve/cgo"
 	"kvolve/module/catalog"
 	"kvolve/module/engine"
+	"kvolve/module/large"
+	"kvolve/module/obstacle"
+	"kvolve/module/plan"
 )
 
 // Waiters sees to the clients that WATCH keys or are blocked on them when an update lands.
@@ -86,12 +90,13 @@ func (w *Waiters) turnAway(ctx cgo.Context, list []Client, window *catalog.Epoch
 	}))
 }
 
-// TimeOut must be called from the timer. It ends the commands that may be blocked on one of the names, or on any key.
-func (w *Waiters) TimeOut(names []string, anyKey bool) {
-	cgo.TimeOutWaits(func(name string) bool { return anyKey || slices.Contains(names, name) })
-	// XREAD propagates nothing. If it were sent again with $, it would miss the new entry.
-	writers := slices.DeleteFunc(List(cgo.Detached), func(c Client) bool { return c.Command == "xread" })
-	w.timeOutNative(cgo.Detached, writers, anyKey || slices.ContainsFunc(names, cgo.WasBlockedOn))
+// TimeOut must be called from the timer, after it has filled keys. It ends the commands that may be blocked on one: see package park.
+// Those whose keys are forgotten matter only for a client's write, since the install has ended the ones that a migration could wake.
+func (w *Waiters) TimeOut(late cgo.LateKeys, byClient bool) {
+	if late.BlockedOn || late.Filled && byClient {
+		// XREAD propagates nothing. If it were sent again with $, it would miss the new entry.
+		w.timeOutNative(cgo.Detached, slices.DeleteFunc(List(cgo.Detached), func(c Client) bool { return c.Command == "xread" }), late.BlockedOn)
+	}
 }
 
 // timeOutNative ends all that the server has blocked if some are concerned, and otherwise those whose keys are forgotten.
@@ -124,8 +129,8 @@ func (w *Waiters) Tick() {
 	if !w.retrying {
 		return
 	}
-	w.engine.Work("blocked", "retry", func(ctx cgo.Context) {
-		if w.retrying = engine.Unwritable(ctx) != ""; !w.retrying {
+	cgo.Work("blocked", "retry", func(ctx cgo.Context) {
+		if w.retrying = obstacle.ToWriting(ctx) != ""; !w.retrying {
 			w.ServeBlocked(ctx, List(ctx))
 		}
 	})
@@ -140,7 +145,7 @@ func (w *Waiters) AfterSwap(ctx cgo.Context) {
 	names := cgo.RecentlyBlockedOn()
 	var failed bool
 	w.eachName(ctx, names, func(k *engine.Keyspace, name string) {
-		failed = failed || w.retrying || w.leftLarge || k.HasFailed(name)
+		failed = failed || w.retrying || w.leftLarge || k.Failure(name) != nil
 	})
 	if !failed {
 		return
@@ -153,19 +158,17 @@ func (w *Waiters) AfterSwap(ctx cgo.Context) {
 }
 
 func (w *Waiters) eachName(ctx cgo.Context, names []string, visit func(*engine.Keyspace, string)) {
-	for _, id := range cgo.DirtyDatabases() {
-		w.engine.Use(ctx.DB(id), func(k *engine.Keyspace) {
-			for _, name := range names {
-				visit(k, name)
-			}
-		})
-	}
+	w.engine.UseDirty(ctx, plan.CanWait, func(k *engine.Keyspace) {
+		for _, name := range names {
+			visit(k, name)
+		}
+	})
 }
 
 // breakWatches counts the update as a change to the keys that it will migrate.
 func (w *Waiters) breakWatches(ctx cgo.Context) {
 	w.eachName(ctx, cgo.RecentlyWatched(), func(k *engine.Keyspace, name string) {
-		if _, standing := k.Holder(name); standing == engine.Behind {
+		if holder, err := engine.Ask(k, plan.Planner.Holder, name); holder.Changes() || err != nil {
 			k.DB().SignalModified(name)
 		}
 	})
@@ -182,14 +185,15 @@ func (w *Waiters) ServeBlocked(ctx cgo.Context, list []Client) {
 	w.leftLarge = false
 	w.eachName(ctx, names, func(k *engine.Keyspace, name string) {
 		// A command that is sent again can wait for a large key, or use its ends.
-		wait := w.engine.Patiently(func() { failed = k.Resolve(name) != nil || failed })
-		w.leftLarge = w.leftLarge || wait != nil
-		largeHeir = largeHeir || wait != nil && !k.Stores(name)
+		err := k.Resolve(name)
+		_, waits := errors.AsType[*large.Wait](err)
+		failed, w.leftLarge, largeHeir = failed || err != nil, w.leftLarge || waits, largeHeir || waits && !k.DB().Has(name)
 	})
+	sweepServes := w.engine.Settings().SweepPercent > 0 && !cgo.Server.ServesLateKeysUnsafely
 	for _, c := range list {
 		unknown := c.mayPredate(knownSince)
 		pushes := c.Command == "blmove" || c.Command == "brpoplpush"
-		if c.waitsForKey() && (largeHeir || pushes && (failed || unknown) || unknown && w.engine.Settings().SweepPercent == 0) {
+		if c.waitsForKey() && (largeHeir || pushes && (failed || unknown) || unknown && !sweepServes) {
 			c.unblock(ctx)
 		}
 	}

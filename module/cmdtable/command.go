@@ -14,8 +14,10 @@ type Command struct {
 	// Name is as COMMAND gives it, such as get or config|set.
 	Name string
 	// Kind is the type of the keys that it is for, if it is Typed.
-	Kind        values.Kind
-	Typed       bool
+	Kind  values.Kind
+	Typed bool
+	// listed is false for a command that has no row.
+	listed      bool
 	arity       int
 	keys        cgo.KeyLayout
 	specs       []keySpec
@@ -33,6 +35,9 @@ func Keyword(arg string) string {
 func (c *Command) Is(flag string) bool { return slices.Contains(c.flags, flag) }
 
 func (c *Command) isOurs() bool { return strings.HasPrefix(c.Name, "kvolve.") }
+
+// isStranger is true for another module's command of which only its own word is known.
+func (c *Command) isStranger() bool { return c.Is("module") && !c.listed && !c.isOurs() }
 
 func (c *Command) hasKeys() bool { return c.keys.First > 0 || c.keys.Movable }
 
@@ -55,18 +60,23 @@ func (t *Table) parse(reply cgo.Reply) *Command {
 		c.keys = cgo.KeyLayout{First: cgo.Number(entry[first]), Last: cgo.Number(entry[last]), Step: max(cgo.Number(entry[step]), 1)}
 		c.keys.Movable = c.Is("movablekeys") || c.keys.First == 0 && len(c.specs) > 0
 	}
-	container, _, _ := strings.Cut(c.Name, "|")
-	c.Row = t.rows[c.Name]
-	c.NeedsConnection = t.rows[container].NeedsConnection
-	if c.Role = t.rows[container].Role; c.Is("blocking") && c.hasKeys() {
-		c.Role = cgo.BlockingRole
+	containerName, _, _ := strings.Cut(c.Name, "|")
+	container, listed := t.rows[containerName]
+	c.Row, c.listed = t.rows[c.Name], listed
+	c.Role, c.NeedsConnection, c.Changes = container.Role, container.NeedsConnection, max(c.Changes, container.Changes)
+	switch {
+	case c.Is("blocking") && c.hasKeys():
+		c.Role = BlockingRole
+	case !listed && !c.hasKeys() && (c.Is("write") || c.Is("readonly")) && !c.Is("module"):
+		c.Role = UnknownRole
+	}
+	if c.isStranger() {
+		// It can log its client in.
+		c.Changes = Sender
 	}
 	subs, _ := entry[subcommands].(cgo.Array)
 	for _, entry := range subs {
 		c.addSubcommand(t.parse(entry))
-	}
-	if _, known := t.rows[container]; !known && !c.hasKeys() && (c.Is("write") || c.Is("readonly")) && !c.Is("module") {
-		c.Role = cgo.UnknownRole
 	}
 	return c
 }
@@ -96,20 +106,52 @@ func (c *Command) addSubcommand(sub *Command) {
 	}
 	c.subcommands[strings.TrimPrefix(sub.Name, c.Name+"|")] = sub
 	c.keys.Movable = c.keys.Movable || sub.hasKeys()
-	if sub.Role == cgo.UnknownRole {
+	if sub.Role == UnknownRole {
 		c.Role = sub.Role
 	}
 }
 
-func (c *Command) description() cgo.Description {
-	d := cgo.Description{Keys: c.keys, Role: c.Role, Arity: c.arity, RunsScript: c.RunsScript, NeedsConnection: c.NeedsConnection}
+// attention is when the filter in C must hand the command to Go.
+func (c *Command) attention(cluster bool) (attention cgo.Attention) {
+	var inCluster cgo.Attention
+	if cluster {
+		inCluster = ^inCluster
+	}
+	// A script, a listing or a pattern can meet keys that it does not name.
+	const anyKey = cgo.WhilePending | cgo.OnOldSide
+	attention = map[Role]cgo.Attention{
+		ClientRole: cgo.Always, HelloRole: cgo.Always, ConfigRole: cgo.Always, AuthRole: cgo.ForLogins,
+		TransactionRole: cgo.ForTransactions | cgo.UntilTransaction,
+		ClusterRole:     cgo.Always & inCluster, SelectRole: cgo.Always & inCluster,
+		ExportRole: cgo.ForSlotMoves | cgo.WhilePending&inCluster, ImportRole: cgo.ForSlotMoves,
+		// A cursor of ours can outlive its update.
+		ScanRole: cgo.AfterUpdate, KeysRole: anyKey, RandomKeyRole: anyKey, SortRole: anyKey, UnknownRole: anyKey, SizeRole: cgo.WhilePending,
+		CrossingRole: cgo.AfterUpdate, RenameRole: cgo.ForCensus,
+	}[c.Role]
+	if c.RunsScript {
+		attention |= cgo.OnOldSide
+	}
+	if c.Changes != Nobody {
+		attention |= cgo.InWindow
+	}
+	if c.NeedsConnection {
+		attention |= cgo.WhileResuming
+	}
+	return attention
+}
+
+func (c *Command) description(cluster bool) cgo.Description {
+	d := cgo.Description{
+		Keys: c.keys, Arity: c.arity, Attention: c.attention(cluster), Blocks: c.Role == BlockingRole, Watches: c.Role == WatchRole,
+		RunsScript: c.RunsScript, RunsOthers: c.RunsScript || c.Role == TransactionRole,
+	}
 	// A stream's errors name its key.
 	d.ByName = !c.RepliesWithKey && (!c.Typed || c.Kind != values.KindOther)
 	switch {
-	case c.RunsScript && !cgo.InCluster():
+	case c.RunsScript && !cluster:
 		// In a window, only a cluster node must find a script's keys, to route it.
 		d.Keys = cgo.KeyLayout{}
-	case c.Role != cgo.PlainRole || c.keys.Movable || c.keys.First == 0:
+	case c.Role != PlainRole || c.keys.Movable || c.keys.First == 0:
 	case !c.Is("write"):
 		d.StandIn = cgo.Reads
 	case c.Is("denyoom"):

@@ -220,42 +220,6 @@ func spopLayout(args []string) *Layout {
 	return &Layout{Way: PopsAtRandom}
 }
 
-// elementRows is the part of the table that only a window needs.
-func elementRows() map[string]layouts {
-	blind, every := always(Layout{}), always(Layout{Reply: Every})
-	namesOne, onField := always(Layout{Named: []int{2}}), always(Layout{Way: OnField})
-	writesLast, rpoplpush := always(Layout{Written: []int{3}}), always(Layout{Way: Moves, ToHead: true})
-	return map[string]layouts{
-		"get": every, "mget": always(Layout{Reply: Every, ByKey: true}),
-		"set": setLayout, "setnx": writes(2, 1), "setex": writesLast, "psetex": writesLast, "mset": writes(2, 2),
-
-		"hlen": blind, "hexists": blind, "hkeys": blind, "hdel": blind, "hpersist": blind, "httl": blind, "hpttl": blind,
-		"hexpire": blind, "hpexpire": blind, "hexpireat": blind, "hpexpireat": blind, "hexpiretime": blind, "hpexpiretime": blind,
-		"hget": every, "hmget": every, "hvals": every, "hgetall": always(Layout{Reply: Seconds}), "hscan": hscanLayout, "hrandfield": hrandfieldLayout,
-		"hset": writes(3, 2), "hmset": writes(3, 2), "hsetnx": writesLast, "hsetex": setsFields, "hgetdel": takesFields, "hgetex": takesFields,
-		"hstrlen": onField, "hincrby": onField, "hincrbyfloat": onField,
-
-		"llen": blind, "ltrim": blind, "lindex": every, "lrange": every, "lset": writesLast,
-		"lpush": writes(2, 1), "rpush": writes(2, 1), "lpushx": writes(2, 1), "rpushx": writes(2, 1),
-		"lpos": namesOne, "lrem": always(Layout{Named: []int{3}}), "linsert": always(Layout{Named: []int{3}, Written: []int{4}}),
-		"lpop": head.pop, "rpop": tail.pop, "blpop": head.blockingPop, "brpop": tail.blockingPop,
-		"lmpop": multiPop(false, 1), "blmpop": multiPop(false, 2),
-		"lmove": lmoveLayout, "blmove": lmoveLayout, "rpoplpush": rpoplpush, "brpoplpush": rpoplpush,
-
-		"scard": blind, "smembers": every, "srandmember": every, "sscan": scansMembers(Every), "spop": spopLayout,
-		"sadd": addsMembers, "srem": namesMembers, "sismember": namesMembers, "smismember": namesMembers,
-		"smove": always(Layout{Named: []int{3}, Way: MovesMember}),
-
-		"zcard": blind, "zcount": blind, "zremrangebyscore": blind, "zremrangebyrank": blind,
-		"zadd": zaddLayout, "zincrby": always(Layout{Added: []int{3}}),
-		"zrem": namesMembers, "zmscore": namesMembers, "zscore": namesOne, "zrank": namesOne, "zrevrank": namesOne,
-		"zrange": listsMembers, "zrevrange": listsMembers, "zrangebyscore": listsMembers, "zrevrangebyscore": listsMembers,
-		"zrandmember": listsMembers, "zscan": scansMembers(Firsts),
-		"zpopmin": lowest.pop, "zpopmax": highest.pop, "bzpopmin": lowest.blockingPop, "bzpopmax": highest.blockingPop,
-		"zmpop": multiPop(true, 1), "bzmpop": multiPop(true, 2),
-	}
-}
-
 // Layout returns nil for a command that needs its keys whole.
 func (r Request) Layout() *Layout {
 	if r.layouts == nil {

@@ -63,17 +63,7 @@ func lsetEnds(r Request) ([]End, bool) {
 	return []End{{Head: r.Args[2] == "0", Pops: true, Pushes: true}}, r.Args[2] == "0" || r.Args[2] == "-1"
 }
 
-// endRows is the part of the table that only a large list needs.
-func endRows() map[string]ends {
-	return map[string]ends{
-		"llen":  func(Request) ([]End, bool) { return nil, true },
-		"lpush": head.pushes, "lpushx": head.pushes, "rpush": tail.pushes, "rpushx": tail.pushes,
-		"lpop": head.popsSome, "rpop": tail.popsSome, "blpop": head.popsOne, "brpop": tail.popsOne,
-		"lmpop": multiPopEnds(1), "blmpop": multiPopEnds(2),
-		"lmove": moveEnds, "blmove": moveEnds, "rpoplpush": moveEnds, "brpoplpush": moveEnds,
-		"lrange": rangeEnds, "lindex": rangeEnds, "lset": lsetEnds,
-	}
-}
+func noEnds(Request) ([]End, bool) { return nil, true }
 
 // Ends lists what the command does at the ends of its keys, pushes first, if that is all that it needs of a list.
 func (r Request) Ends() (_ []End, enough bool) {

@@ -1,222 +1,177 @@
 package cmdtable
 
 import (
-	"math"
-	"slices"
 	"strconv"
 	"strings"
-	"time"
 
-	"kvolve/cgo"
 	"kvolve/cgo/dialect"
+	"kvolve/module/plan"
 )
 
-// Row is what KVolve knows of a command beyond what the server's table says.
-// A command without one is plain: it touches the keys that it declares, and no others.
-// If it declares none and yet reads or writes data, it gets cgo.UnknownRole.
-type Row struct {
-	// Role says when the filter in C hands the command to Go.
-	Role cgo.Role
-	// Action tells apart the subcommands that matter under one role.
-	Action Action
-	// Overwrite is how it replaces its keys without looking at them. With a
-	// nonzero BareArity, that holds only for so many arguments, or for those and an expiry.
-	Overwrite Overwrite
-	BareArity int
-	// RunsScript means that its keys are met by the script's own calls.
-	RunsScript bool
-	// Destination finds the other database in which it uses its last key, as text, or "".
-	Destination func(args []string) string
-	// RepliesByStream means that its reply is keyed by the names of its keys.
-	RepliesByStream bool
-	// RepliesWithKey means that its reply begins with the name of the key that it took from.
-	RepliesWithKey bool
-	// TimeoutAt is where a blocking command has its timeout in seconds, counted from the end if negative.
-	TimeoutAt int
-	// Interest is what a command for keys of any type wants of them.
-	Interest Interest
-	// NeedsTypeCheck means that a stand-in must see for itself that the key is a string.
-	NeedsTypeCheck bool
-	// BySlot means that it scans a cluster, with a cursor that names a slot.
-	BySlot bool
-	// NeedsConnection means that it can end the server if it is run from the timer, as RESTORE does with a bad payload.
-	NeedsConnection bool
-	// Called means that KVolve runs it by its usual name.
-	Called bool
-
-	layouts layouts
-	ends    ends
-}
-
-// Interest is what a command for keys of any type wants of them.
-type Interest int
-
-// The interests.
-const (
-	InValues Interest = iota
-	// InName is for a command that works on a key whatever it holds.
-	InName
-	// InExistence is for one whose answer depends on whether the key is there, or on its type.
-	InExistence
-	// InCarrying is for one that gives its second key the value of its first.
-	InCarrying
-)
-
-// Action is what a subcommand does.
-type Action int
-
-// The actions.
-const (
-	NoAction Action = iota
-	SetsName
-	SetsConfig
-	SetsSlot
-	DropsSlots
-)
-
-// Overwrite is how a command replaces a key without looking at it.
-type Overwrite int
-
-// The overwrites.
-const (
-	NoOverwrite Overwrite = iota
-	Set
-	// Delete answers whether the key existed, which a step that can drop it decides.
-	Delete
-)
-
-func rowsFor(server dialect.Dialect) map[string]Row {
-	called, script, existence := Row{Called: true}, Row{RunsScript: true}, Row{Interest: InExistence}
-	blockingPop := Row{RepliesWithKey: true, TimeoutAt: -1}
-	crossing, renaming := roleIf(server.EventsSwitchDatabase, cgo.CrossingRole), roleIf(server.RenameRemovesFirst, cgo.RenameRole)
+// rowsFor is the one table of commands.
+func rowsFor(server dialect.Dialect, cluster bool) map[string]Row {
+	script, existence, name := Row{RunsScript: true}, Row{Interest: InExistence}, Row{Interest: InName}
+	crossing, renaming := roleIf(server.EventsSwitchDatabase, CrossingRole), roleIf(server.RenameRemovesFirst, RenameRole)
+	blind, every, members := Row{layouts: always(Layout{})}, Row{layouts: always(Layout{Reply: Every})}, Row{layouts: listsMembers}
+	namesOne, namesAll, onField := Row{layouts: always(Layout{Named: []int{2}})}, Row{layouts: namesMembers}, Row{layouts: always(Layout{Way: OnField})}
+	writesLast, rpoplpush := always(Layout{Written: []int{3}}), always(Layout{Way: Moves, ToHead: true})
+	pushes := func(at end) Row { return Row{layouts: writes(2, 1), ends: at.pushes} }
+	blockingPop := func(at end, ends ends) Row {
+		return Row{RepliesWithKey: true, TimeoutAt: -1, layouts: at.blockingPop, ends: ends}
+	}
 	rows := map[string]Row{
-		"set":    {Overwrite: Set, BareArity: 3},
-		"setex":  {Overwrite: Set},
-		"psetex": {Overwrite: Set},
-		"mset":   {Overwrite: Set},
-		"del":    {Overwrite: Delete, Interest: InName},
-		"unlink": {Overwrite: Delete, Interest: InName},
+		"get": every, "mget": {layouts: always(Layout{Reply: Every, ByKey: true})}, "setnx": {layouts: writes(2, 1)},
+		"set":    {Overwrite: plan.Set, BareArity: 3, layouts: setLayout},
+		"setex":  {Overwrite: plan.Set, layouts: writesLast},
+		"psetex": {Overwrite: plan.Set, layouts: writesLast},
+		"mset":   {Overwrite: plan.Set, layouts: writes(2, 2)},
+		"getdel": {NeedsTypeCheck: server.LosesWrongTypeReply},
+		"getset": {NeedsTypeCheck: server.LosesWrongTypeReply},
 
-		"getdel":     {NeedsTypeCheck: server.LosesWrongTypeReply},
-		"getset":     {NeedsTypeCheck: server.LosesWrongTypeReply},
-		"xread":      {RepliesByStream: true},
-		"xreadgroup": {RepliesByStream: true},
-		"rename":     {Role: renaming, Interest: InCarrying, Called: true},
-		"renamenx":   {Role: renaming, Interest: InCarrying},
-		"move":       {Role: crossing, Interest: InName, Destination: func(args []string) string { return args[2] }},
-		"copy":       {Role: crossing, Interest: InCarrying, Destination: func(args []string) string { return lastOption(args[3:], "db") }, Called: true},
-		"sort":       {Role: cgo.SortRole},
-		"sort_ro":    {Role: cgo.SortRole},
+		"hlen": blind, "hexists": blind, "hkeys": blind, "hdel": blind, "hpersist": blind, "httl": blind, "hpttl": blind,
+		"hexpire": blind, "hpexpire": blind, "hexpireat": blind, "hpexpireat": blind, "hexpiretime": blind, "hpexpiretime": blind,
+		"hget": every, "hmget": every, "hvals": every, "hgetall": {layouts: always(Layout{Reply: Seconds})},
+		"hscan": {layouts: hscanLayout}, "hrandfield": {layouts: hrandfieldLayout},
+		"hset": {layouts: writes(3, 2)}, "hmset": {layouts: writes(3, 2)}, "hsetnx": {layouts: writesLast},
+		"hsetex": {layouts: setsFields}, "hgetdel": {layouts: takesFields}, "hgetex": {layouts: takesFields},
+		"hstrlen": onField, "hincrby": onField, "hincrbyfloat": onField,
 
-		"blpop": blockingPop, "brpop": blockingPop, "bzpopmin": blockingPop, "bzpopmax": blockingPop,
-		"lmpop": {RepliesWithKey: true}, "blmpop": {RepliesWithKey: true, TimeoutAt: 1}, "blmove": {TimeoutAt: -1},
-		"zmpop": {RepliesWithKey: true}, "bzmpop": {RepliesWithKey: true, TimeoutAt: 1}, "brpoplpush": {TimeoutAt: -1},
+		"lpush": pushes(head), "lpushx": pushes(head), "rpush": pushes(tail), "rpushx": pushes(tail),
+		"blpop": blockingPop(head, head.popsOne), "brpop": blockingPop(tail, tail.popsOne),
+		"ltrim": blind, "lpos": namesOne,
+		"llen":       {layouts: blind.layouts, ends: noEnds},
+		"lindex":     {layouts: every.layouts, ends: rangeEnds},
+		"lrange":     {layouts: every.layouts, ends: rangeEnds},
+		"lset":       {layouts: writesLast, ends: lsetEnds},
+		"lrem":       {layouts: always(Layout{Named: []int{3}})},
+		"linsert":    {layouts: always(Layout{Named: []int{3}, Written: []int{4}})},
+		"lpop":       {layouts: head.pop, ends: head.popsSome},
+		"rpop":       {layouts: tail.pop, ends: tail.popsSome},
+		"lmpop":      {RepliesWithKey: true, layouts: multiPop(false, 1), ends: multiPopEnds(1)},
+		"blmpop":     {RepliesWithKey: true, TimeoutAt: 1, layouts: multiPop(false, 2), ends: multiPopEnds(2)},
+		"lmove":      {layouts: lmoveLayout, ends: moveEnds},
+		"blmove":     {TimeoutAt: -1, layouts: lmoveLayout, ends: moveEnds},
+		"rpoplpush":  {layouts: rpoplpush, ends: moveEnds},
+		"brpoplpush": {TimeoutAt: -1, layouts: rpoplpush, ends: moveEnds},
 
-		"type": {Interest: InExistence, Called: true}, "exists": {Interest: InExistence, Called: true}, "touch": existence,
-		"expire": existence, "pexpire": existence, "expireat": existence, "pexpireat": existence, "persist": existence,
+		"scard": blind, "smembers": every, "srandmember": every, "srem": namesAll, "sismember": namesAll, "smismember": namesAll,
+		"sscan": {layouts: scansMembers(Every)}, "spop": {layouts: spopLayout}, "sadd": {layouts: addsMembers},
+		"smove": {layouts: always(Layout{Named: []int{3}, Way: MovesMember})},
+
+		"zcard": blind, "zcount": blind, "zremrangebyscore": blind, "zremrangebyrank": blind,
+		"zrem": namesAll, "zmscore": namesAll, "zscore": namesOne, "zrank": namesOne, "zrevrank": namesOne,
+		"zrange": members, "zrevrange": members, "zrangebyscore": members, "zrevrangebyscore": members, "zrandmember": members,
+		"zadd": {layouts: zaddLayout}, "zincrby": {layouts: always(Layout{Added: []int{3}})}, "zscan": {layouts: scansMembers(Firsts)},
+		"zpopmin": {layouts: lowest.pop}, "zpopmax": {layouts: highest.pop}, "bzpopmin": blockingPop(lowest, nil), "bzpopmax": blockingPop(highest, nil),
+		"zmpop":  {RepliesWithKey: true, layouts: multiPop(true, 1)},
+		"bzmpop": {RepliesWithKey: true, TimeoutAt: 1, layouts: multiPop(true, 2)},
+
+		"xread": {RepliesByStream: true}, "xreadgroup": {RepliesByStream: true},
+
+		"type": existence, "exists": existence, "touch": existence, "persist": existence,
+		"expire": existence, "pexpire": existence, "expireat": existence, "pexpireat": existence,
 		"ttl": existence, "pttl": existence, "expiretime": existence, "pexpiretime": existence,
-		"object|encoding": {Interest: InName}, "object|refcount": {Interest: InName}, "object|idletime": {Interest: InName},
-		"object|freq": {Interest: InName}, "memory|usage": {Interest: InName},
+		"object|encoding": name, "object|refcount": name, "object|idletime": name, "object|freq": name, "memory|usage": name,
+		"del":            {Overwrite: plan.Delete, Interest: InName},
+		"unlink":         {Overwrite: plan.Delete, Interest: InName},
+		"rename":         {Role: renaming, Interest: InCarrying},
+		"renamenx":       {Role: renaming, Interest: InCarrying},
+		"move":           {Role: crossing, Interest: InName, Destination: func(args []string) string { return args[2] }},
+		"copy":           {Role: crossing, Interest: InCarrying, Destination: func(args []string) string { return lastOption(args[3:], "db") }},
+		"sort":           {Role: SortRole},
+		"sort_ro":        {Role: SortRole},
+		"migrate":        {Role: ExportRole},
+		"restore":        {NeedsConnection: true},
+		"restore-asking": {Role: ImportRole, NeedsConnection: true},
 
-		"scan":        {Role: cgo.ScanRole},
-		"clusterscan": {Role: cgo.ScanRole, BySlot: true},
-		"keys":        {Role: cgo.KeysRole},
-		"randomkey":   {Role: cgo.RandomKeyRole},
-		"dbsize":      {Role: cgo.SizeRole},
-
+		"scan": {Role: ScanRole}, "clusterscan": {Role: ScanRole, BySlot: true},
+		"keys": {Role: KeysRole}, "randomkey": {Role: RandomKeyRole}, "dbsize": {Role: SizeRole},
 		// These name no key, and need none migrated.
-		"flushall": {}, "flushdb": {}, "swapdb": {}, "sflush": {}, "trimslots": {}, "lolwut": {}, "function": {},
+		"flushall": {}, "flushdb": {}, "swapdb": {}, "sflush": {}, "trimslots": {}, "lolwut": {}, "function": {}, "command": {},
 
 		"eval": script, "eval_ro": script, "evalsha": script, "evalsha_ro": script, "fcall": script, "fcall_ro": script,
-		"watch": {Role: cgo.WatchRole},
-		"multi": {Role: cgo.TransactionRole},
-		"exec":  {Role: cgo.TransactionRole},
+		"watch": {Role: WatchRole}, "multi": {Role: TransactionRole}, "exec": {Role: TransactionRole}, "select": {Role: SelectRole},
 
-		"client": {Role: cgo.ClientRole, Called: true},
-		"hello":  {Role: cgo.HelloRole, Called: true},
-		"auth":   {Role: cgo.AuthRole, Called: true},
-		"acl":    {Role: cgo.SessionRole, Called: true},
-		"reset":  {Role: cgo.SessionRole},
-		"config": {Role: cgo.ConfigRole},
-
-		"client|setname":        {Action: SetsName},
-		"config|set":            {Action: SetsConfig},
+		"hello":                 {Role: HelloRole, Changes: Sender},
+		"auth":                  {Role: AuthRole, Changes: Sender},
+		"reset":                 {Changes: Sender},
+		"acl":                   {Changes: Everybody},
+		"client":                {Role: ClientRole},
+		"client|setname":        {Action: SetsName, Changes: Sender},
+		"client|tracking":       {Action: SetsTracking, Changes: Sender},
+		"client|no-touch":       {Action: SetsNoTouch},
+		"config":                {Role: ConfigRole},
+		"config|set":            {Action: SetsConfig, Changes: Everybody},
+		"cluster":               {Role: ClusterRole, NeedsConnection: server.ClusterNeedsConnection},
 		"cluster|setslot":       {Action: SetsSlot},
 		"cluster|delslots":      {Action: DropsSlots},
 		"cluster|delslotsrange": {Action: DropsSlots},
-
-		"cluster":        {Role: cgo.ClusterRole, Called: true, NeedsConnection: server.ClusterNeedsConnection},
-		"select":         {Role: cgo.SelectRole},
-		"migrate":        {Role: cgo.ExportRole},
-		"restore-asking": {Role: cgo.ImportRole, Called: true, NeedsConnection: true},
-		"restore":        {NeedsConnection: true},
-
-		"command": called, "get": called, "hget": called, "lrange": called, "smembers": called, "sadd": called, "zrange": called,
-		"hpexpireat": {Called: server.FieldsExpire}, "hpexpiretime": {Called: server.FieldsExpire},
-		"ping": {Called: server.EventsSwitchDatabase},
 	}
-	for name, layouts := range elementRows() {
-		row := rows[name]
-		row.layouts = layouts
-		rows[name] = row
-	}
-	for name, ends := range endRows() {
-		row := rows[name]
-		row.ends = ends
-		rows[name] = row
-	}
+	addBundledModules(rows, cluster)
 	return rows
 }
 
-// calledInWindows are the other commands that KVolve runs, for the old view of a rolling update.
+// addBundledModules has the commands of the modules that come with Redis 8, and of Valkey's for
+// the same types. Any argument of another module's command may be a key that it has not declared.
+func addBundledModules(rows map[string]Row, cluster bool) {
+	add := func(row Row, family, names string) {
+		for name := range strings.FieldsSeq(names) {
+			rows[family+name] = row
+		}
+	}
+	declared, keyless := Row{NeverBlocks: true}, Row{keysAt: func([]string) []int { return nil }}
+	add(declared, "json.", `get set mset merge del forget type clear toggle resp strlen strappend objkeys objlen numincrby nummultby numpowby
+		arrappend arrindex arrinsert arrlen arrpop arrtrim debug`)
+	add(declared, "bf.", "reserve add madd insert exists mexists info card debug scandump loadchunk load")
+	add(declared, "cf.", "reserve add addnx insert insertnx del exists mexists count info debug compact scandump loadchunk")
+	add(declared, "cms.", "initbydim initbyprob incrby query info")
+	add(declared, "topk.", "reserve add incrby query count list info")
+	add(declared, "tdigest.", "create add reset min max quantile cdf rank revrank byrank byrevrank trimmed_mean info")
+	add(declared, "ts.", "create alter add madd incrby decrby del get info range revrange nrange nrevrange")
+	// In a cluster, Search asks the other shards.
+	add(Row{NeverBlocks: !cluster}, "ft.", "sugadd sugdel sugget suglen get add safeadd del")
+	add(Row{}, "", "ts.read vadd vrem vsim vdim vcard vemb vlinks vinfo vgetattr vsetattr vrandmember vismember vrange")
+	add(keyless, "ts.", "mget mrange mrevrange queryindex querylabels")
+	for _, family := range []string{"ft.", "_ft."} {
+		add(keyless, family, `create _createifnx alter _alterifnx drop dropindex _dropifx _dropindexifx search aggregate hybrid profile cursor
+			info explain explaincli tagvals spellcheck synadd synupdate syndump dictadd dictdel dictdump _list config debug _debug
+			aliasadd _aliasaddifnx aliasupdate aliasdel _aliasdelifx aliaslist`)
+		add(Row{NeverBlocks: !cluster, keysAt: func(args []string) []int { return from(args, 2, 1) }}, family, "mget")
+	}
+	// These declare only their first key, in some or all of their versions.
+	add(Row{NeverBlocks: true, keysAt: func(args []string) []int { return span(1, len(args)-2, 1) }}, "json.", "mget")
+	add(Row{NeverBlocks: true, keysAt: func(args []string) []int { return span(1, min(2, len(args)-1), 1) }}, "ts.", "createrule deleterule")
+	add(Row{NeverBlocks: true, keysAt: mergedKeys}, "", "cms.merge tdigest.merge")
+}
+
+// mergedKeys is for MERGE destination count source...
+func mergedKeys(args []string) []int {
+	if len(args) < 3 {
+		return from(args, 1, 1)
+	}
+	// The module refuses any other count.
+	count, _ := strconv.ParseUint(args[2], 10, 31)
+	return append([]int{1}, span(3, min(2+int(count), len(args)-1), 1)...)
+}
+
+// calledAlways are the commands that KVolve runs by their usual names. COMMAND comes first, since without it all seem to be missing.
+func calledAlways(server dialect.Dialect) []string {
+	called := "command acl auth client cluster copy exists get hello hget lrange rename restore-asking sadd smembers type zrange"
+	if server.FieldsExpire {
+		called += " hpexpireat hpexpiretime"
+	}
+	if server.EventsSwitchDatabase {
+		called += " ping"
+	}
+	return strings.Fields(called)
+}
+
+// calledInWindows are the others, for the old view of a rolling update.
 var calledInWindows = strings.Fields("set del dump restore touch pexpire pexpireat persist hset hmget llen lpos lset scard sismember srandmember srem zcard zscore xinfo")
 
-func roleIf(needed bool, role cgo.Role) cgo.Role {
+func roleIf(needed bool, role Role) Role {
 	if needed {
 		return role
 	}
-	return cgo.PlainRole
+	return PlainRole
 }
-
-func lastOption(options []string, name string) (value string) {
-	for i := 0; i+1 < len(options); i++ {
-		if Keyword(options[i]) == name {
-			value = options[i+1]
-		}
-	}
-	return value
-}
-
-// Overwrites returns how this use of the command replaces its keys.
-func (r Request) Overwrites() Overwrite {
-	options := r.Args[r.BareArity:]
-	onlyExpiry := len(options) == 2 && slices.Contains([]string{"ex", "px", "exat", "pxat"}, Keyword(options[0]))
-	if r.BareArity == 0 || len(options) == 0 || onlyExpiry {
-		return r.Overwrite
-	}
-	return NoOverwrite
-}
-
-// DestinationArg returns the database that MOVE or COPY names, or "".
-func (r Request) DestinationArg() string {
-	if r.Destination == nil {
-		return ""
-	}
-	return r.Destination(r.Args)
-}
-
-// Timeout returns how long the command waits for its keys, where 0 is for ever.
-func (r Request) Timeout() (timeout time.Duration, blocks bool) {
-	text, unit := "", time.Second
-	if r.TimeoutAt != 0 {
-		text = r.Args[(r.TimeoutAt+len(r.Args))%len(r.Args)]
-	} else if r.RepliesByStream && len(r.Positions) > 0 {
-		text, unit = lastOption(r.Args[:r.Positions[0]], "block"), time.Millisecond
-	}
-	amount, err := strconv.ParseFloat(text, 64)
-	const longest = float64(math.MaxInt64/time.Millisecond) / 2
-	return time.Duration(min(math.Ceil(amount*float64(unit/time.Millisecond)), longest)) * time.Millisecond, err == nil
-}
-
-// NeedsOwnClient marks the commands that a stand-in does not run, unless it is a script in a window, or one that has to wait.
-func (c *Command) NeedsOwnClient() bool { return c.Role == cgo.WatchRole || c.RunsScript }

@@ -3,12 +3,12 @@ package commands
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
 	"kvolve/cgo"
-	"kvolve/module/engine"
+	"kvolve/module/obstacle"
+	"kvolve/module/park"
 )
 
 // quickCheck is ample for ordinary examples, whose sender is then answered at once.
@@ -66,17 +66,6 @@ func (t *task) doneWithin(patience time.Duration) bool {
 	}
 }
 
-// await proceeds with an update once a task is done.
-func (h *Handlers) await(ctx cgo.Context, u *update, t *task) cgo.Reply {
-	if u.task = t; !t.doneWithin(u.patience) {
-		return h.postpone(u)
-	}
-	if err := u.endTask(); err != nil {
-		return errorf("%v", err)
-	}
-	return h.proceed(ctx, u)
-}
-
 func (u *update) endTask() error {
 	t := u.task
 	if u.task = nil; t == nil {
@@ -86,49 +75,45 @@ func (u *update) endTask() error {
 	return t.err
 }
 
-func (h *Handlers) postpone(u *update) cgo.Reply {
-	u.patience, h.postponed = 0, append(h.postponed, u)
-	h.Wake()
-	return &u.later
+// await proceeds with an update once a task is done.
+func (h updater) await(ctx cgo.Context, u *update, t *task) cgo.Reply {
+	if u.task = t; !t.doneWithin(u.patience) {
+		return nil
+	}
+	if err := u.endTask(); err != nil {
+		return errorf("%v", err)
+	}
+	return h.proceed(ctx, u)
 }
 
-// Busy reports whether the sender of some update is waiting.
-func (h *Handlers) Busy() bool { return len(h.postponed) > 0 || h.waiting != nil }
-
-// Tick must be called from the timer, and soon again while h is Busy.
-func (h *Handlers) Tick() {
-	for _, u := range slices.Clone(h.postponed) {
-		// A pause holds an update back, as it would if that arrived now.
-		if (u.task == nil || u.task.doneWithin(0)) && !cgo.WritesPaused() {
-			h.postponed = slices.DeleteFunc(h.postponed, func(other *update) bool { return other == u })
-			h.resume(u)
-		}
-	}
-	h.tickRolling()
+// park has the sender wait alone. If it goes away, nobody would learn of the outcome, so the update is dropped.
+func (h updater) park(u *update) cgo.Reply {
+	u.patience = 0
+	return h.Lot.Park(park.Waiter{
+		Name: "update", User: u.user, Writes: true,
+		Due: func(wanted bool) bool {
+			return (u.task == nil || u.task.doneWithin(0)) && (!wanted || h.hasWaitedEnough(u))
+		},
+		Resume: func(call cgo.Call, _ bool) cgo.Reply { return h.resume(call.Context, u) },
+		Left: func() {
+			// Its outcome no longer matters.
+			_ = u.endTask()
+			u.releasePlugins()
+			h.stopAwaiting(u)
+		},
+	})
 }
 
 // resume takes nothing for granted that was true when the update arrived.
-func (h *Handlers) resume(u *update) {
-	var reply cgo.Reply = errorf("%v", errTaskPanicked)
-	defer func() {
-		if reply != cgo.Reply(&u.later) {
-			u.releasePlugins()
-			u.later.Answer(reply)
-		}
-	}()
+func (h updater) resume(ctx cgo.Context, u *update) cgo.Reply {
 	if err := u.endTask(); err != nil {
-		reply = errorf("%v", err)
-		return
+		return errorf("%v", err)
 	}
-	// Nobody would learn of the outcome.
-	if u.later.Gone {
-		return
+	if open := h.stopAwaiting(u); open != "" {
+		return cgo.Error(fmt.Sprintf("TRYAGAIN a rolling update aborts no transaction, and those of %s have stayed open for %s; send it again", open, transactionWait))
 	}
-	h.Engine.Work("update", "checked", func(ctx cgo.Context) {
-		if reason := engine.Unwritable(ctx); reason != "" && u.writes() {
-			reply = cgo.Error("TRYAGAIN " + reason)
-		} else {
-			reply = h.proceed(ctx, u)
-		}
-	})
+	if reason := obstacle.ToWriting(ctx); reason != "" && u.writes() {
+		return cgo.Error("TRYAGAIN " + reason)
+	}
+	return h.proceed(ctx, u)
 }

@@ -1,12 +1,13 @@
 package commands
 
 import (
+	"bytes"
 	"errors"
-	"slices"
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
 	"kvolve/module/engine"
+	"kvolve/module/plan"
 	"kvolve/transformers/pluginload"
 	"kvolve/transformers/steps"
 )
@@ -21,7 +22,7 @@ func (u *update) read() *task {
 	}
 	return startTask(func() error {
 		for file, image := range images {
-			images[file] = cloneInPieces(image)
+			images[file] = bytes.Clone(image)
 		}
 		u.Plugins = catalog.HashPlugins(images)
 		return u.parseSpec()
@@ -35,18 +36,9 @@ func (u *update) releasePlugins() {
 	u.sent = nil
 }
 
-// cloneInPieces can be interrupted. While Go's collector waits for one long copy, the server's thread waits too.
-func cloneInPieces(image []byte) []byte {
-	clone := make([]byte, 0, len(image))
-	for piece := range slices.Chunk(image, 64<<10) {
-		clone = append(clone, piece...)
-	}
-	return clone
-}
-
 // check starts the checks that may take any time, and readies the memory for the record of next.
-func (h *Handlers) check(ctx cgo.Context, u *update, next *catalog.Catalog) *task {
-	request, limits, enabled, pluginBytes := u.Request, h.Engine.Limits(), h.Engine.Settings().EnablePlugins, 0
+func (h updater) check(ctx cgo.Context, u *update, next *catalog.Catalog) *task {
+	request, limits, enabled, pluginBytes := u.Request, h.Engine.Rules.Limits(plan.CannotWait), h.Engine.Settings().EnablePlugins, 0
 	if u.writes() {
 		pluginBytes = next.PluginBytes()
 	}

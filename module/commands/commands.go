@@ -10,24 +10,23 @@ import (
 	"kvolve/module/clients"
 	"kvolve/module/engine"
 	"kvolve/module/intercept"
+	"kvolve/module/park"
 	"kvolve/module/record"
 	"kvolve/module/reshard"
 	"kvolve/module/sweep"
 	"kvolve/module/text"
+	"kvolve/module/window"
 )
 
 // Handlers holds what the commands work on.
 type Handlers struct {
-	Engine      *engine.Engine
-	Sweep       *sweep.Sweep
-	Gate        *clients.Gate
-	Interceptor *intercept.Interceptor
-	// Wake must have Tick called soon.
-	Wake func()
-
-	// postponed are the updates whose checks run in the background, and waiting the one that waits for transactions.
-	postponed []*update
-	waiting   *waitingInstall
+	Engine       *engine.Engine
+	Sweep        *sweep.Sweep
+	Gate         *clients.Gate
+	Transactions *clients.Transactions
+	Windows      *window.Windows
+	Lot          *park.Lot
+	Interceptor  *intercept.Interceptor
 }
 
 func token(name string) cgo.Arg {
@@ -46,7 +45,7 @@ func (h *Handlers) Commands() []cgo.Command {
 		Summary: "Declares the version that this connection expects of each prefix.", Complexity: "O(N) in the number of prefixes",
 		Args: []cgo.Arg{declaration},
 	}, {
-		Name: "kvolve.update", Handler: h.update, Arity: -2, Flags: adminFlags, Categories: adminCategories, Tips: everyShard,
+		Name: "kvolve.update", Handler: updater{h}.update, Arity: -2, Flags: adminFlags, Categories: adminCategories, Tips: everyShard,
 		Summary: "Installs, mends or rolls back the updates of a spec.", Complexity: "O(N) in the number of connections, whatever the number of keys",
 		Args: []cgo.Arg{
 			{Name: "spec"}, token("DRYRUN"), token("EXPLAIN"), token("REPLACE"), token("DOWN"),
@@ -79,7 +78,7 @@ func (h *Handlers) Commands() []cgo.Command {
 		Name: cgo.ApplyCommand, Handler: h.apply, Arity: 2, Flags: "write " + internalFlags,
 		Summary: "Internal: carries KVolve's changes to replicas and the AOF.",
 	}, {
-		Name: engine.WorkCommand, Handler: h.Engine.RunWork, Arity: -1, Flags: "no-monitor allow-loading allow-stale",
+		Name: cgo.WorkCommand, Arity: -1, Flags: "no-monitor allow-loading allow-stale",
 		Summary: "Internal: migrates keys for the filter and the sweep.",
 	}, {
 		Name: cgo.ProbeCommand, Arity: 1, Flags: "write " + internalFlags,
@@ -107,6 +106,7 @@ func (h *Handlers) connect(call cgo.Call) cgo.Reply {
 		return cgo.Error(refusal.Error())
 	}
 	h.Gate.Remember(call.ClientID(), declaration)
+	h.Windows.Senders.Forget(call.ClientID())
 	return cgo.OK
 }
 
@@ -135,7 +135,7 @@ func (h *Handlers) apply(call cgo.Call) cgo.Reply {
 	if !call.Replayed() {
 		return errorf("KVOLVE.APPLY is internal to KVolve")
 	}
-	if err := h.Engine.Replay(call, recordBytes(call.Args[1])); err != nil {
+	if err := engine.Replay(h.Engine, call, recordBytes(call.Args[1])); err != nil {
 		cgo.Warnf("cannot apply a record from the primary or the AOF, so this server's data may differ from its source: %v", err)
 		return errorf("cannot apply this record: %v", err)
 	}

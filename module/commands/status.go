@@ -60,7 +60,7 @@ func (h *Handlers) status(call cgo.Call) cgo.Reply {
 	if len(prefixes) == 0 {
 		prefixes = h.Engine.Catalog().Prefixes()
 	}
-	h.Interceptor.CollectUses()
+	h.Windows.CollectUses()
 	list := clients.List(call.Context)
 	r := report{h, h.Sweep.Progress(call.Context), h.Sweep.Waiting(call.Context), list, h.countConnections(list), call.Caller()}
 	reply := cgo.Array{}
@@ -98,7 +98,7 @@ func (r report) describeWindow(prefix string) cgo.Reply {
 		return cgo.Null{}
 	}
 	rule := windows[at]
-	use := r.Gate.Use(rule, r.list)
+	use := r.Windows.Usage.Of(rule, r.list)
 	return fields{}.text("old_prefix", rule.Prefix).text("old_version", rule.From).number("old_connections", uint64(len(use.Old))).
 		number("undeclared_connections", uint64(len(use.Undeclared))).idle("old_idle_ms", use.OldUsedAt).
 		text("new_prefix", rule.Target).text("new_version", rule.To).number("new_connections", uint64(len(use.New))).
@@ -119,7 +119,7 @@ func (r report) state(rules ...*catalog.Rule) string {
 	switch {
 	case !slices.ContainsFunc(rules, func(rule *catalog.Rule) bool { return rule.Epoch.Pending() }):
 		return "done"
-	case r.Engine.FailedFor(rules...) > 0 && (r.progress.Complete || r.Engine.Settings().SweepPercent == 0):
+	case r.Engine.Failures.Holding(rules...) > 0 && (r.progress.Complete || r.Engine.Settings().SweepPercent == 0):
 		return "blocked"
 	case r.progress.Complete && len(cgo.DirtyDatabases()) > 0:
 		// Its own keys are through, but another update of its spec is blocked.
@@ -135,7 +135,7 @@ func (r report) describePrefix(prefix string) cgo.Reply {
 	for _, rule := range rules {
 		history = append(history, r.describeRule(rule))
 		if rule.Epoch == rules[len(rules)-1].Epoch {
-			migrated += r.Engine.MigratedBy(rule)
+			migrated += r.Engine.Migrated.By(rule)
 		}
 	}
 	large, heldUp := r.largeKeys(rules)
@@ -148,7 +148,7 @@ func (r report) describePrefix(prefix string) cgo.Reply {
 	}
 	return fields{}.text("prefix", prefix).text("version", version.Label).text("state", state).
 		textIf(version.Retired, "successor", version.Successor).add("accepts", cgo.Bulks(r.Engine.Catalog().Accepted(prefix))).
-		number("migrated", migrated).number("failed", r.Engine.FailedFor(rules...)).
+		number("migrated", migrated).number("failed", r.Engine.Failures.Holding(rules...)).
 		number("progress", percent).number("scanned", scanned).number("total", total).
 		textIf(state != "done" && waiting != "", "waiting", waiting).
 		number("connections", r.connections[prefix]).add("history", history).
@@ -158,8 +158,8 @@ func (r report) describePrefix(prefix string) cgo.Reply {
 // largeKeys leaves out those that the user may not see, but not why one is held up.
 func (r report) largeKeys(rules []*catalog.Rule) (listed cgo.Array, heldUp string) {
 	listed = cgo.Array{}
-	for _, key := range r.Engine.LargeKeys() {
-		if !slices.ContainsFunc(key.Rules, func(hop catalog.Hop) bool {
+	for _, key := range r.Engine.Tasks.Progress() {
+		if !slices.ContainsFunc(key.Hops, func(hop catalog.Hop) bool {
 			return slices.ContainsFunc(rules, func(rule *catalog.Rule) bool { return rule.ID == hop.Rule.ID })
 		}) {
 			continue
@@ -189,7 +189,7 @@ func (r report) describeRule(rule *catalog.Rule) cgo.Reply {
 		text("prefix", rule.Prefix).text("from", rule.From).text("to", rule.To).
 		textIf(rule.Retires(), "rename", rule.Target).add("reshape", reshape).flag("compatible", rule.Compatible).
 		number("installed_at", uint64(rule.Epoch.InstalledAt)).text("state", state).flag("mixed", rule.Epoch.Mixed).
-		number("migrated", r.Engine.MigratedBy(rule)).number("failed", r.Engine.FailedFor(rule)).
+		number("migrated", r.Engine.Migrated.By(rule)).number("failed", r.Engine.Failures.Holding(rule)).
 		text("fingerprint", hex.EncodeToString(rule.Fingerprint[:])).reply()
 }
 
@@ -205,7 +205,7 @@ func (h *Handlers) failures(call cgo.Call) cgo.Reply {
 		}
 	}
 	user, reply := call.Caller(), cgo.Array{}
-	for _, key := range h.Engine.FailedKeys() {
+	for _, key := range h.Engine.Failures.Sample() {
 		if len(reply) < count && user.MayName(key.Name) && user.MayRunIn(key.DB, "kvolve.failures") {
 			reply = append(reply, fields{}.number("db", uint64(key.DB)).text("key", key.Name).text("update", key.Update).text("cause", key.Cause).reply())
 		}
@@ -222,7 +222,7 @@ func (h *Handlers) Info() []cgo.InfoField {
 	}
 	return []cgo.InfoField{
 		{Name: "pending_updates", Value: uint64(len(current.PendingRules))},
-		{Name: "migrated_keys", Value: h.Engine.Migrated()},
+		{Name: "migrated_keys", Value: h.Engine.Migrated.Total()},
 		{Name: "failed_keys", Value: tags.Failed},
 		{Name: "tagged_keys", Value: tags.Tagged},
 		{Name: "tag_bytes", Value: tags.Bytes},
@@ -233,7 +233,7 @@ func (h *Handlers) Info() []cgo.InfoField {
 		{Name: "old_view_commands", Value: cgo.OldCommands()},
 		{Name: "refused_declarations", Value: h.Gate.Refusals},
 		{Name: "survey_bytes", Value: tags.SurveyBytes},
-		{Name: "large_keys", Value: uint64(len(h.Engine.LargeKeys()))},
-		{Name: "waiting_clients", Value: uint64(h.Interceptor.Postponed())},
+		{Name: "large_keys", Value: uint64(len(h.Engine.Tasks.Progress()))},
+		{Name: "waiting_clients", Value: uint64(h.Interceptor.Waiting())},
 	}
 }

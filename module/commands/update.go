@@ -31,8 +31,13 @@ type update struct {
 	// patience is how long the main thread waits for a task, before it leaves the sender to wait alone.
 	patience time.Duration
 	task     *task
-	later    cgo.Later
+	// A rolling update is awaiting open transactions, until a deadline.
+	awaiting bool
+	deadline time.Time
 }
+
+// updater serves KVOLVE.UPDATE.
+type updater struct{ *Handlers }
 
 // parseUpdate also returns the position of each plugin's bytes.
 func parseUpdate(args []string) (u *update, plugins map[string]int, err error) {
@@ -73,7 +78,7 @@ func (u *update) parseSpec() (err error) {
 
 func (u *update) writes() bool { return !u.dryRun && !u.explain }
 
-func (h *Handlers) update(call cgo.Call) cgo.Reply {
+func (h updater) update(call cgo.Call) cgo.Reply {
 	if refusal := refuseAdministration(call); refusal != nil {
 		return refusal
 	}
@@ -90,14 +95,17 @@ func (h *Handlers) update(call cgo.Call) cgo.Reply {
 		// Only the client of a running command can be closed after its reply and before its next command.
 		u.patience = math.MaxInt64
 	case len(plugins) > 0:
-		return h.postpone(u)
+		return h.park(u)
 	default:
 		u.patience = quickCheck
 	}
-	return h.proceed(call.Context, u)
+	if reply := h.proceed(call.Context, u); reply != nil {
+		return reply
+	}
+	return h.park(u)
 }
 
-func (h *Handlers) closesSender(ctx cgo.Context, u *update) bool {
+func (h updater) closesSender(ctx cgo.Context, u *update) bool {
 	sender := clients.List(ctx, u.client)
 	if !u.writes() || len(sender) == 0 || len(h.Gate.Effective(sender[0])) == 0 || u.parseSpec() != nil {
 		return false
@@ -111,8 +119,8 @@ func (h *Handlers) closesSender(ctx cgo.Context, u *update) bool {
 	return err == nil && len(h.Gate.Refused(sender, next)) > 0
 }
 
-// proceed takes an update as far as it can go now. It returns u.later if that is not to the end.
-func (h *Handlers) proceed(ctx cgo.Context, u *update) cgo.Reply {
+// proceed takes an update as far as it can go now. It returns nil if that is not to the end.
+func (h updater) proceed(ctx cgo.Context, u *update) cgo.Reply {
 	if u.sent != nil {
 		return h.await(ctx, u, u.read())
 	}
@@ -145,7 +153,7 @@ func (h *Handlers) proceed(ctx cgo.Context, u *update) cgo.Reply {
 	return h.publish(ctx, u.Request, next)
 }
 
-func (h *Handlers) publish(ctx cgo.Context, request catalog.Request, next *catalog.Catalog) cgo.Reply {
+func (h updater) publish(ctx cgo.Context, request catalog.Request, next *catalog.Catalog) cgo.Reply {
 	kind := record.Installed
 	if request.Replace {
 		kind = record.Replaced
@@ -167,7 +175,7 @@ func (h *Handlers) publish(ctx cgo.Context, request catalog.Request, next *catal
 }
 
 // action names what turns the current catalog into next.
-func (h *Handlers) action(next *catalog.Catalog) string {
+func (h updater) action(next *catalog.Catalog) string {
 	switch current := h.Engine.Catalog(); {
 	case next == current:
 		return "none"
@@ -184,7 +192,7 @@ func actionOf(epoch *catalog.Epoch) string {
 	return "install"
 }
 
-func (h *Handlers) explain(ctx cgo.Context, u *update, next *catalog.Catalog) cgo.Reply {
+func (h updater) explain(ctx cgo.Context, u *update, next *catalog.Catalog) cgo.Reply {
 	list := clients.List(ctx)
 	refused, listed := h.Gate.Refused(list, next), cgo.Array{}
 	if u.user.MayRun("client", "list") {
@@ -198,9 +206,9 @@ func (h *Handlers) explain(ctx cgo.Context, u *update, next *catalog.Catalog) cg
 }
 
 // checkServer does the checks that need the server's commands or keys.
-func (h *Handlers) checkServer(ctx cgo.Context, request catalog.Request) error {
+func (h updater) checkServer(ctx cgo.Context, request catalog.Request) error {
 	if request.Spec.Rolling && !request.Down {
-		if err := h.Interceptor.Table.CheckWindows(ctx); err != nil {
+		if err := h.Interceptor.Table.CheckWindows(); err != nil {
 			return fmt.Errorf("KVolve cannot serve a rolling update here: %w", err)
 		}
 	}

@@ -1,79 +1,45 @@
 package commands
 
 import (
-	"fmt"
 	"strings"
 	"time"
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
 	"kvolve/module/clients"
-	"kvolve/module/engine"
 	"kvolve/module/record"
-	"kvolve/module/reshard"
 	"kvolve/module/text"
 )
 
 // transactionWait is how long a rolling update waits for open transactions. It is less than clients' usual timeouts.
 const transactionWait = 2 * time.Second
 
-// waitingInstall is a rolling update whose sender is blocked, so that no transaction has to be aborted.
-type waitingInstall struct {
-	request  catalog.Request
-	deadline time.Time
-	later    *cgo.Later
-}
-
-// installRolling publishes the update at the first moment when no transaction from before it is open.
-func (h *Handlers) installRolling(ctx cgo.Context, u *update, next *catalog.Catalog) cgo.Reply {
-	if h.waiting != nil {
+// installRolling publishes the update at the first moment when no transaction from before it is open. Until then it returns nil.
+func (h updater) installRolling(ctx cgo.Context, u *update, next *catalog.Catalog) cgo.Reply {
+	if h.Windows.Awaited() {
 		return cgo.Error("TRYAGAIN another rolling update is waiting for transactions to end; send this one again")
 	}
-	if !h.Interceptor.Transactions.Await(clients.List(ctx)) {
+	// Those that have begun while it waited hold only stand-ins.
+	if !u.deadline.IsZero() || !h.Transactions.Await(clients.List(ctx)) {
 		return h.publish(ctx, u.Request, next)
 	}
-	h.waiting = &waitingInstall{request: u.Request, deadline: time.Now().Add(transactionWait), later: &u.later}
-	h.Interceptor.Await(u.Spec.Updates)
-	h.Wake()
-	return &u.later
+	u.awaiting, u.deadline = true, time.Now().Add(transactionWait)
+	h.Windows.Await(u.Spec.Updates)
+	return nil
 }
 
-func (h *Handlers) tickRolling() {
-	waiting := h.waiting
-	if waiting == nil {
-		return
-	}
-	open := h.Interceptor.Transactions.Awaited()
-	if open != "" && time.Now().Before(waiting.deadline) {
-		return
-	}
-	var reply cgo.Reply = cgo.Error(fmt.Sprintf("TRYAGAIN a rolling update aborts no transaction, and those of %s have stayed open for %s; send it again", open, transactionWait))
-	h.waiting = nil
-	defer func() { waiting.later.Answer(reply) }()
-	h.Interceptor.Transactions.StopAwaiting()
-	h.Interceptor.Await(nil)
-	if open == "" {
-		h.Engine.Work("update", "rolling", func(ctx cgo.Context) { reply = h.installAfterWait(ctx, waiting.request) })
-	}
+func (h updater) hasWaitedEnough(u *update) bool {
+	return !u.awaiting || h.Transactions.Awaited() == "" || time.Now().After(u.deadline)
 }
 
-func (h *Handlers) installAfterWait(ctx cgo.Context, request catalog.Request) cgo.Reply {
-	if reason := engine.Unwritable(ctx); reason != "" {
-		return cgo.Error("TRYAGAIN " + reason)
+// stopAwaiting describes the connections whose transactions have stayed open, if the update waited for any.
+func (h updater) stopAwaiting(u *update) (open string) {
+	if u.awaiting {
+		u.awaiting, open = false, h.Transactions.Awaited()
+		h.Transactions.StopAwaiting()
+		h.Windows.Await(nil)
 	}
-	if err := reshard.InstallRefusal(); err != nil {
-		return cgo.Error("TRYAGAIN " + err.Error())
-	}
-	request.Now = time.Now().UnixMilli()
-	current := h.Engine.Catalog()
-	next, err := current.Apply(request)
-	switch {
-	case err != nil:
-		return errorf("%v", err)
-	case next == current:
-		return cgo.OK
-	}
-	return h.publish(ctx, request, next)
+	return open
 }
 
 func (h *Handlers) complete(call cgo.Call) cgo.Reply {
@@ -97,8 +63,8 @@ func (h *Handlers) complete(call cgo.Call) cgo.Reply {
 			return refusal
 		}
 	}
-	h.Interceptor.CollectUses()
-	if err := h.Gate.StillOld(epoch, clients.List(call.Context)); err != nil && !options["FORCE"] {
+	h.Windows.CollectUses()
+	if err := h.Windows.Usage.StillOld(epoch, clients.List(call.Context)); err != nil && !options["FORCE"] {
 		return errorf("%v; complete it when the old version has been quiet for %s, or with FORCE", err, catalog.QuietTime)
 	}
 	if !options["DRYRUN"] {

@@ -3,6 +3,8 @@ package engine
 import (
 	"kvolve/cgo"
 	"kvolve/module/catalog"
+	"kvolve/module/failures"
+	"kvolve/module/plan"
 	"kvolve/module/record"
 )
 
@@ -12,49 +14,60 @@ import (
 // there. Or b:1 is a bystander, which a rollback over there would take for a renamed key.
 
 // NeedsExport reports whether the key of a name may leave for another cluster node only through RunExport.
-func (k *Keyspace) NeedsExport(name string) bool {
-	return k.IsDraft(name) || k.heir(name, nil) != nil || k.mixedByLeaving(name) != nil
+func NeedsExport(k *Keyspace, name string) bool {
+	heir, err := Ask(k, plan.Planner.Heir, name)
+	return heir != nil || err != nil || k.IsDraft(name) || mixedByLeaving(k, name) != nil
 }
 
 // mixedByLeaving returns the renames that left a key alone. On another node it
 // arrives as a new key, which their rollbacks take.
-func (k *Keyspace) mixedByLeaving(name string) []*catalog.Epoch {
-	if !k.Stores(name) {
+func mixedByLeaving(k *Keyspace, name string) []*catalog.Epoch {
+	if !k.db.Has(name) {
 		return nil
 	}
-	return k.Mixes(name)
+	return k.Planner.PathOf(name).Mixes
 }
 
-// RunExport runs a command that takes resolved keys to another cluster node. None
-// may go while a key waits for its name: that one would take it here, and make two.
-func (k *Keyspace) RunExport(names []string, run func() cgo.Reply) cgo.Reply {
+// RunExport runs a command that takes resolved keys to another cluster node.
+func RunExport(k *Keyspace, names []string, run Run) (cgo.Reply, error) {
 	for _, name := range names {
 		// CLUSTER GETKEYSINSLOT lists a draft. Its task starts again.
-		if k.IsDraft(name) {
-			k.discardDraft(name)
-		}
-		for heir := k.heir(name, nil); heir != nil; heir = k.heir(name, nil) {
-			if k.migrate(heir); heir.failure != nil {
-				return heir.failure.reply(name).(cgo.Reply)
-			}
+		k.engine.Drafts.Discard(k.DB(), name)
+		if err := migrateHeirs(k, name); err != nil {
+			return nil, err
 		}
 	}
 	mixes := make([][]*catalog.Epoch, len(names))
 	for i, name := range names {
-		mixes[i] = k.mixedByLeaving(name)
+		mixes[i] = mixedByLeaving(k, name)
 	}
-	reply := run()
+	reply := run(names)
 	var mixed []*catalog.Epoch
 	for i, name := range names {
 		// With COPY the keys stay, and after an error some may have gone.
-		if cgo.Failure(reply) == nil || !k.Stores(name) {
+		if cgo.Failure(reply) == nil || !k.db.Has(name) {
 			mixed = append(mixed, mixes[i]...)
 		}
 	}
 	if mixed != nil {
 		k.engine.markMixed(mixed)
-		revised, _ := record.OfCatalog(record.Settled, k.engine.catalog)
+		revised, _ := record.OfCatalog(record.Settled, k.engine.Catalog())
 		k.DB().Replicate(revised)
 	}
-	return reply
+	return reply, nil
+}
+
+// migrateHeirs fails while a key waits for the name: that one would take it here, and make two.
+func migrateHeirs(k *Keyspace, name string) error {
+	for {
+		heir, err := Ask(k, plan.Planner.Heir, name)
+		if heir == nil {
+			return err
+		}
+		if failure, err := k.migrate(heir); err != nil {
+			return err
+		} else if failure != nil {
+			return failures.Reply(failure, name)
+		}
+	}
 }

@@ -2,224 +2,203 @@ package engine
 
 import (
 	"cmp"
-	"slices"
-	"strings"
+	"time"
 
 	"kvolve/cgo"
-	"kvolve/module/catalog"
-	"kvolve/module/record"
-	"kvolve/module/slot"
-	"kvolve/transformers/steps"
-	"kvolve/transformers/values"
+	"kvolve/module/apply"
+	"kvolve/module/content"
+	"kvolve/module/failures"
+	"kvolve/module/large"
+	"kvolve/module/plan"
+	"kvolve/module/snapshot"
+	"kvolve/module/store"
 )
 
-// Keyspace is one database, for the length of one command.
+// Keyspace is one database, for the length of one command that has said whether it can wait.
+//
+// If it can, any error may be a *large.Wait. Otherwise a task that is needed
+// is finished in place, while the server waits. Every other error is a reply.
 type Keyspace struct {
-	engine *Engine
-	db     cgo.DB
-	// moves is the record of the moves that are made but not yet propagated.
-	moves     []byte
-	committed int
-	// Misrouted is set once a key was left for later because its slot is not served.
-	Misrouted bool
-	// FailedBystanders are the keys that were found to fail, and that Mixes is not empty for.
-	FailedBystanders []string
+	*session
+	// Planner is for the questions that have no findings.
+	Planner plan.Planner
+	waiting plan.Waiting
 }
 
-// Use gives f a database, and then propagates what f migrated. It must be
-// called inside a command.
-func (e *Engine) Use(db cgo.DB, f func(*Keyspace)) {
-	keyspace := &Keyspace{engine: e, db: db}
-	defer keyspace.propagate()
-	f(keyspace)
+// session is the planner's store, and what has been done to it.
+type session struct {
+	engine  *Engine
+	db      cgo.DB
+	journal apply.Journal
+	moved   int
+	// finished are the keys whose tasks' outcomes have been used.
+	finished []*plan.Key
 }
 
-// DB returns the database, once the migrations so far are ahead of whatever
-// the caller goes on to propagate.
-func (k *Keyspace) DB() cgo.DB {
-	k.propagate()
-	return k.db
+func (s *session) Info(name string) store.Info { return s.db.Info(name) }
+
+func (s *session) Tag(name string) int { return s.db.Tag(name) }
+
+func (s *session) Read(name string, info store.Info, bound store.Bound) (store.Content, error) {
+	return content.Read(s.db, name, info, bound)
 }
 
-func (k *Keyspace) propagate() {
-	if k.moves != nil {
-		if k.db.Replicate(k.moves); cap(k.moves) <= spareBytes {
-			k.engine.spare = k.moves[:0]
+func (s *session) Failure(name string) *plan.Failure { return s.engine.Failures.Of(s.db, name) }
+
+func (s *session) IsDraft(name string) bool { return s.engine.Drafts[s.db.At(name)] != nil }
+
+func (s *session) Runs(name string, tag int) []snapshot.Run {
+	return s.engine.queues.Runs(s.db.At(name), tag)
+}
+
+func (s *session) Task(key *plan.Key) plan.Task { return s.engine.Tasks.Of(s.db, key) }
+
+// DB returns the database, once the migrations so far are ahead of whatever the caller goes on to propagate.
+func (s *session) DB() cgo.DB {
+	s.journal.Flush()
+	return s.db
+}
+
+// Use gives f a database, and then propagates what f migrated. It must be called inside a command.
+func (e *Engine) Use(db cgo.DB, waiting plan.Waiting, f func(*Keyspace)) {
+	s := &session{engine: e, db: db, journal: apply.NewJournal(db, &e.spare)}
+	defer s.journal.Flush()
+	f(s.With(waiting))
+}
+
+// UseDirty is Use for each database that may hold stale keys.
+func (e *Engine) UseDirty(ctx cgo.Context, waiting plan.Waiting, f func(*Keyspace)) {
+	for _, id := range cgo.DirtyDatabases() {
+		e.Use(ctx.DB(id), waiting, f)
+	}
+}
+
+// With returns the same database for a caller that can wait, or cannot. One that has written cannot.
+func (s *session) With(waiting plan.Waiting) *Keyspace {
+	return &Keyspace{s, plan.New(&s.engine.Rules, s, waiting), waiting}
+}
+
+// Waiting is what the command has said.
+func (k *Keyspace) Waiting() plan.Waiting { return k.waiting }
+
+// Ask puts a question about a name to the planner, and acts on the findings.
+func Ask[A any](k *Keyspace, question func(plan.Planner, string) (A, plan.Findings), name string) (A, error) {
+	return ask(k, func() (A, plan.Findings) { return question(k.Planner, name) })
+}
+
+func ask[A any](k *Keyspace, question func() (A, plan.Findings)) (_ A, err error) {
+	for {
+		answer, findings := question()
+		wait := k.note(findings)
+		switch {
+		case wait == nil:
+			return answer, nil
+		case k.waiting == plan.CanWait:
+			err = wait
+		default:
+			err = k.engine.Tasks.FinishInPlace(k.db, findings.Awaited)
 		}
-		k.moves = nil
+		if err != nil {
+			var none A
+			return none, err
+		}
 	}
 }
 
-// staleKey is a stored key that is behind the current epoch.
-type staleKey struct {
-	name string
-	info cgo.KeyInfo
-	path catalog.Path
-	// runs is nil unless the key is a queue. They then have the hops, and path only the name.
-	runs []run
-
-	// What follows is known once the key has been evaluated.
-	job         steps.Job
-	before      values.Value
-	fieldExpiry map[string]int64
-	// draft holds the new value, in place of job.
-	draft   string
-	failure *Failure
+// note returns what there is to wait for, or nil.
+func (s *session) note(findings plan.Findings) *large.Wait {
+	for _, failed := range findings.Failed {
+		s.engine.Failures.Mark(s.db, failed.Name, failed.Failure)
+	}
+	for _, key := range findings.Finished {
+		s.engine.Tasks.Want(s.db.At(key.Name))
+		s.finished = append(s.finished, key)
+	}
+	if findings.Awaited == nil {
+		return nil
+	}
+	return s.engine.Tasks.Start(s.db, findings.Awaited, findings.Slow, s.finished)
 }
 
-// detached returns the key as it was before it was evaluated.
-func (s *staleKey) detached() *staleKey {
-	return &staleKey{name: s.name, info: s.info, path: s.path, runs: s.runs, job: steps.Job{Kind: s.kind(), ExpireAt: s.info.ExpireAt}}
+// carryOut makes a plan's moves. If the server refuses one, it returns a plan in which the last one's key has failed.
+func (s *session) carryOut(p plan.Plan) plan.Plan {
+	for i := range p.Moves {
+		move := &p.Moves[i]
+		if err := s.engine.move(s.db, &move.Move, move.Key.Info, move.Key.Path.Mixes); err != nil {
+			failure, last := move.Key.Refused(err), p.Moves[len(p.Moves)-1].Key
+			if s.engine.Failures.Mark(s.db, move.Key.Name, failure); move.Key != last || p.Holder != nil {
+				failure = plan.Misrouted
+			}
+			return plan.Plan{Holder: cmp.Or(p.Holder, last), Failure: failure}
+		}
+		s.journal.Add(&move.Move)
+		s.moved++
+	}
+	p.Moves = nil
+	return p
 }
 
-func (s *staleKey) leaves() bool { return s.path.Final != s.name }
-
-// vacates reports whether the evaluated key gives up its name.
-func (s *staleKey) vacates() bool { return s.failure == nil && (s.job.Dropped || s.leaves()) }
-
-func (s *staleKey) kind() values.Kind { return kindOf(s.info.Type) }
-
-func kindOf(stored cgo.Type) values.Kind {
-	switch stored {
-	case cgo.StringType:
-		return values.KindString
-	case cgo.HashType:
-		return values.KindHash
-	case cgo.ListType:
-		return values.KindList
-	case cgo.SetType:
-		return values.KindSet
-	case cgo.ZSetType:
-		return values.KindZSet
-	}
-	return values.KindOther
+// migrate takes a key, and those in its way, to the current epoch.
+func (k *Keyspace) migrate(key *plan.Key) (*plan.Failure, error) {
+	p, err := ask(k, func() (plan.Plan, plan.Findings) { return k.Planner.Migration(key) })
+	return k.carryOut(p).Failure, err
 }
 
-// stored looks at the key that is stored under a name. stale is nil if that is current or missing.
-func (k *Keyspace) stored(name string) (stale *staleKey, exists bool) {
-	info := k.db.Info(name)
-	if info.Type == cgo.Missing {
-		return nil, false
+// Prepare migrates whatever it takes for a command to use a name. It returns the last
+// plan, whose Holder has failed, or is to be overwritten and was not worth reading.
+func (k *Keyspace) Prepare(name string, overwrite plan.Overwrite) (plan.Plan, error) {
+	for {
+		p, err := ask(k, func() (plan.Plan, plan.Findings) { return k.Planner.Next(name, overwrite) })
+		if p = k.carryOut(p); !p.Again {
+			return p, err
+		}
 	}
-	// A task may keep the name for longer than the server does.
-	name = strings.Clone(name)
-	if path, runs := k.engine.catalog.Path(name, info.Tag), k.runsOf(name, info.Tag); (path.Stale || runs != nil) && !k.IsDraft(name) {
-		return &staleKey{name: name, info: info, path: path, runs: runs}, true
-	}
-	return nil, true
 }
 
-// standsFor returns the stale key that a command on a name is about, or nil.
-func (k *Keyspace) standsFor(name string) *staleKey {
-	key, exists := k.stored(name)
-	if !exists {
-		return k.heir(name, nil)
+// Resolve leaves a name missing or current.
+func (k *Keyspace) Resolve(name string) error {
+	p, err := k.Prepare(name, plan.NoOverwrite)
+	if p.Failure != nil {
+		return failures.Reply(p.Failure, name)
 	}
+	return err
+}
+
+// Swept is what has become of some stored keys.
+type Swept struct {
+	// Rest are those for which there was no time.
+	Rest []string
+	// Awaited were left to a task, or stand behind one that was.
+	Awaited map[string]*large.Wait
+	Failed  []plan.Failed
+}
+
+// Sweep migrates stored keys from the start of names, which must differ, until the time is up. It takes at least one, and waits for none.
+func (s *session) Sweep(names []string, until time.Time) (swept Swept) {
+	batch, rest := s.With(plan.CanWait).Planner.Batch(names, until)
+	swept = Swept{Rest: rest, Awaited: map[string]*large.Wait{}}
+	for _, one := range batch {
+		if swept.Failed = append(swept.Failed, one.Failed...); one.Awaited != nil {
+			swept.Awaited[one.Name] = s.note(one.Findings)
+			continue
+		}
+		s.note(one.Findings)
+		if left := s.carryOut(one.Plan); left.Failure != one.Failure {
+			swept.Failed = append(swept.Failed, plan.Failed{Key: left.Holder, Failure: left.Failure})
+		}
+	}
+	return swept
+}
+
+// staleKeys is large.Keys.
+type staleKeys struct{ engine *Engine }
+
+func (s staleKeys) Stale(db cgo.DB, name string) (key *plan.Key) {
+	s.engine.Use(db, plan.CanWait, func(k *Keyspace) { key, _ = k.Planner.Stored(name) })
 	return key
 }
 
-// Stores reports whether some key is stored under a name.
-func (k *Keyspace) Stores(name string) bool { return k.db.Info(name).Type != cgo.Missing }
-
-func (k *Keyspace) pathOf(name string) catalog.Path {
-	tag := k.db.Tag(name)
-	path := k.engine.catalog.Path(name, tag)
-	path.Stale = path.Stale || k.runsOf(name, tag) != nil
-	return path
-}
-
-// Mixes is catalog.Path.Mixes for a stored name.
-func (k *Keyspace) Mixes(name string) []*catalog.Epoch { return k.pathOf(name).Mixes }
-
-func (k *Keyspace) sameSlot(a, b string) bool { return !k.engine.cluster || slot.Same(a, b) }
-
-// heir finds the key under an older name that has the best claim to a name.
-// known, if not nil, is one such key. It runs steps only if there are several.
-func (k *Keyspace) heir(name string, known *staleKey) *staleKey {
-	claimants := make([]*staleKey, 0, 2)
-	if known != nil {
-		claimants = append(claimants, known)
-	}
-	for _, old := range k.engine.catalog.OlderNames(name) {
-		if known != nil && old == known.name || !k.sameSlot(old, name) {
-			continue
-		}
-		if key, _ := k.stored(old); key != nil && key.path.Final == name {
-			claimants = append(claimants, key)
-		}
-	}
-	slices.SortFunc(claimants, func(a, b *staleKey) int { return cmp.Or(a.path.Compare(b.path), cmp.Compare(a.name, b.name)) })
-	for i, key := range claimants {
-		if i == len(claimants)-1 || !k.vanishes(key) {
-			return key
-		}
-	}
-	return nil
-}
-
-// vanishes reports whether a step deletes the key. It leaves the key unevaluated,
-// but marks a failure, so that a step which times out is not run again.
-func (k *Keyspace) vanishes(key *staleKey) bool {
-	trial := key.detached()
-	if k.anyHop(trial, mayDelete) {
-		k.evaluate(trial)
-		k.noteFailure(trial)
-	}
-	return trial.failure == nil && trial.job.Dropped
-}
-
-// stepTest asks a rule's steps about a key.
-type stepTest func(steps *steps.Pipeline, name string, kind values.Kind) bool
-
-var (
-	readsValue stepTest = (*steps.Pipeline).ReadsValue
-	touches    stepTest = (*steps.Pipeline).Touches
-	mayDelete  stepTest = (*steps.Pipeline).MayDelete
-	usesDrop   stepTest = func(steps *steps.Pipeline, name string, _ values.Kind) bool { return steps.UsesDrop(name) }
-	needsWhole stepTest = func(p *steps.Pipeline, name string, kind values.Kind) bool { return p.Reach(name, kind) == steps.Whole }
-	setsExpiry stepTest = func(p *steps.Pipeline, name string, kind values.Kind) bool { return p.TTL(name, kind) > 0 }
-)
-
-// anyHop reports whether test holds for some rule on the key's way.
-func (k *Keyspace) anyHop(key *staleKey, test stepTest) bool {
-	holds := func(hop catalog.Hop) bool { return k.hopTest(hop, key.kind(), test) }
-	if key.runs != nil {
-		return slices.ContainsFunc(key.runs, func(r run) bool { return slices.ContainsFunc(r.path.Hops, holds) })
-	}
-	return slices.ContainsFunc(key.path.Hops, holds)
-}
-
-func (k *Keyspace) hopTest(hop catalog.Hop, kind values.Kind, test stepTest) bool {
-	return len(hop.Rule.Steps) > 0 && test(k.engine.pipeline(hop.Rule), hop.Key, kind)
-}
-
-// unaffected reports whether the key stays exactly as it is.
-func (k *Keyspace) unaffected(key *staleKey) bool { return !key.leaves() && !k.anyHop(key, touches) }
-
-const (
-	// recordBytes is the size at which a record of moves is sent off.
-	recordBytes = 1 << 20
-	// spareBytes is the largest buffer that is kept for the next record.
-	spareBytes = 128 << 10
-)
-
-// commit makes a key's move and queues it for propagation.
-func (k *Keyspace) commit(key *staleKey, move record.Move) error {
-	if err := k.engine.carryOut(k.db, &move, key.info); err != nil {
-		return err
-	}
-	if !move.Dropped {
-		k.engine.markMixed(key.path.Mixes)
-	}
-	if k.committed++; move.Draft != "" {
-		k.DB().Replicate(move.EncodeSwitch())
-		return nil
-	}
-	if k.moves == nil {
-		k.moves, k.engine.spare = append(k.engine.spare, record.Start(record.Moves)...), nil
-	}
-	if k.moves = move.Append(k.moves); len(k.moves) > recordBytes {
-		k.propagate()
-	}
-	return nil
+func (s staleKeys) Migrate(db cgo.DB, key *plan.Key) (failure *plan.Failure, err error) {
+	s.engine.Use(db, plan.CanWait, func(k *Keyspace) { failure, err = k.migrate(key) })
+	return failure, err
 }

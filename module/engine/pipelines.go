@@ -19,19 +19,24 @@ type direction struct {
 	down bool
 }
 
-func (e *Engine) pipeline(rule *catalog.Rule) *steps.Pipeline {
-	return e.compile(direction{rule, false})
+// Pipelines are the compiled steps of one catalog's rules.
+type Pipelines struct {
+	catalog        *catalog.Catalog
+	pluginsEnabled bool
+	compiled       map[direction]*steps.Pipeline
 }
 
-// Pipelines returns the steps of a rule whose window is open.
-func (e *Engine) Pipelines(rule *catalog.Rule) (up, down *steps.Pipeline) {
-	return e.pipeline(rule), e.compile(direction{rule, true})
+func (p *Pipelines) up(rule *catalog.Rule) *steps.Pipeline { return p.compile(direction{rule, false}) }
+
+// Of returns the steps of a rule whose window is open.
+func (p *Pipelines) Of(rule *catalog.Rule) (up, down *steps.Pipeline) {
+	return p.up(rule), p.compile(direction{rule, true})
 }
 
 // compile does so on first use, so that replaying a long AOF loads no plugin.
 // A step that no longer loads fails only the keys that it takes.
-func (e *Engine) compile(way direction) *steps.Pipeline {
-	pipeline := e.pipelines[way]
+func (p *Pipelines) compile(way direction) *steps.Pipeline {
+	pipeline := p.compiled[way]
 	if pipeline != nil {
 		return pipeline
 	}
@@ -40,46 +45,46 @@ func (e *Engine) compile(way direction) *steps.Pipeline {
 		list = rule.Down
 	}
 	pipeline, err := steps.CompileLeniently(list, func(file string) (*pluginload.Plugin, error) {
-		if !e.settings.EnablePlugins {
+		if !p.pluginsEnabled {
 			return nil, ErrPluginsOff
 		}
-		return e.opening(rule.Plugins[file]).Wait()
+		return p.opening(rule.Plugins[file]).Wait()
 	})
 	if err != nil {
 		cgo.Warnf("the update of %s cannot run here: %s. No data is lost: the keys that need it answer NOTMIGRATED "+
 			"until the primary migrates them, or KVOLVE.UPDATE with REPLACE mends it", rule, text.Line(err.Error()))
 	}
-	e.pipelines[way] = pipeline
+	p.compiled[way] = pipeline
 	return pipeline
 }
 
-func (e *Engine) opening(digest catalog.Digest) *pluginload.Opening {
-	return pluginload.Join(digest, e.catalog.Plugins[digest])
+func (p *Pipelines) opening(digest catalog.Digest) *pluginload.Opening {
+	return pluginload.Join(digest, p.catalog.Plugins[digest])
 }
 
 // OpenPlugins starts to open the catalog's plugins in the background, and tries again those that may yet load.
-func (e *Engine) OpenPlugins() {
-	if !e.settings.EnablePlugins {
+func (p *Pipelines) OpenPlugins() {
+	if !p.pluginsEnabled {
 		return
 	}
-	for digest, image := range e.catalog.Plugins {
+	for digest, image := range p.catalog.Plugins {
 		pluginload.Begin(digest, image)
 	}
 }
 
 // PluginsOpening reports whether asking for some pending steps would wait for a plugin to open.
-func (e *Engine) PluginsOpening() bool {
-	return len(e.catalog.Plugins) > 0 && slices.ContainsFunc(e.catalog.PendingRules, func(rule *catalog.Rule) bool {
-		return e.pipelines[direction{rule, false}] == nil && e.awaitsPlugin(rule)
+func (p *Pipelines) PluginsOpening() bool {
+	return len(p.catalog.Plugins) > 0 && slices.ContainsFunc(p.catalog.PendingRules, func(rule *catalog.Rule) bool {
+		return p.compiled[direction{rule, false}] == nil && p.awaitsPlugin(rule)
 	})
 }
 
-func (e *Engine) awaitsPlugin(rule *catalog.Rule) bool {
-	if !e.settings.EnablePlugins {
+func (p *Pipelines) awaitsPlugin(rule *catalog.Rule) bool {
+	if !p.pluginsEnabled {
 		return false
 	}
 	for _, digest := range rule.Plugins {
-		if !e.opening(digest).Done() {
+		if !p.opening(digest).Done() {
 			return true
 		}
 	}
@@ -88,13 +93,13 @@ func (e *Engine) awaitsPlugin(rule *catalog.Rule) bool {
 
 // CompilePlugins compiles the rules whose plugins have opened, so that the log tells at once
 // of any that failed. It reports whether that was all of them.
-func (e *Engine) CompilePlugins() (all bool) {
+func (p *Pipelines) CompilePlugins() (all bool) {
 	all = true
-	for _, rule := range slices.Concat(e.catalog.PendingRules, e.catalog.Windows) {
-		if e.awaitsPlugin(rule) {
+	for _, rule := range slices.Concat(p.catalog.PendingRules, p.catalog.Windows) {
+		if p.awaitsPlugin(rule) {
 			all = false
 		} else if len(rule.Plugins) > 0 {
-			e.Pipelines(rule)
+			p.Of(rule)
 		}
 	}
 	return all

@@ -5,9 +5,12 @@ import (
 	"slices"
 
 	"kvolve/cgo"
+	"kvolve/module/catalog"
 	"kvolve/module/clients"
 	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
+	"kvolve/module/obstacle"
+	"kvolve/module/plan"
 	"kvolve/module/slot"
 )
 
@@ -20,31 +23,31 @@ func routesByCheckedKeys() bool { return cgo.InCluster() && cgo.Server.RoutesByC
 // left, and sends the client to the target, where it would create a second one.
 // It may decide that long after the filter, for a command that is postponed or
 // queued. Given both names of a key, it finds one and answers TRYAGAIN.
-func (x *Interceptor) routingNames(ctx cgo.Context, r request, sender cgo.User) (names []string, misrouted bool) {
-	names = r.KeyNames()
-	mayMigrate := engine.Obstacle(ctx, engine.ForCommands) == "" && !r.NeedsOwnClient()
-	for _, id := range cgo.DirtyDatabases() {
-		x.Engine.Use(ctx.DB(id), func(k *engine.Keyspace) {
-			for i, name := range r.KeyNames() {
-				holder, _ := k.Holder(name)
-				if holder == name || slices.Contains(names, holder) {
-					continue
-				}
-				leaving := k.DB().Run(cgo.Local, "exists", name) == (cgo.Misrouted{})
-				// The old name would get this sender a NOPERM, which only a slot that is leaving is worth.
-				barred := routesByCheckedKeys() && !sender.MayName(holder)
-				misrouted = misrouted || leaving
-				switch tried := (leaving || barred) && mayMigrate; {
-				case tried && k.Resolve(name) == nil, barred && !leaving:
-				case tried && names[i] == name:
-					// A failed key keeps its name, and must stay in reach.
-					names[i] = holder
-				case len(names) < len(r.Args):
-					names = append(names, holder)
-				}
+func (a arrival) routingNames(ctx cgo.Context, sender cgo.User) (names []string, misrouted bool) {
+	names = a.KeyNames()
+	mayMigrate := obstacle.ToMigrating(ctx, obstacle.ForCommands) == "" && !a.NeedsOwnClient()
+	a.x.Engine.UseDirty(ctx, plan.CanWait, func(k *engine.Keyspace) {
+		for i, name := range a.KeyNames() {
+			// Where its steps have yet to tell, any key that may have the name will do.
+			key, _ := k.Planner.Holder(name)
+			if key == nil || slices.Contains(names, key.Name) || key.Name == name {
+				continue
 			}
-		})
-	}
+			holder := key.Name
+			leaving := k.DB().Run(cgo.Local, "exists", name) == (cgo.Misrouted{})
+			// The old name would get this sender a NOPERM, which only a slot that is leaving is worth.
+			barred := routesByCheckedKeys() && !sender.MayName(holder)
+			misrouted = misrouted || leaving
+			switch tried := (leaving || barred) && mayMigrate; {
+			case tried && k.Resolve(name) == nil, barred && !leaving:
+			case tried && names[i] == name:
+				// A failed key keeps its name, and must stay in reach.
+				names[i] = holder
+			case len(names) < len(a.Args):
+				names = append(names, holder)
+			}
+		}
+	})
 	return names, misrouted
 }
 
@@ -61,8 +64,8 @@ func (r request) hidesSlots() bool {
 
 // slotMoveRefusal protects a postponed script. It cannot be given both names of a
 // key, and from 7.2 it resumes unfiltered, so it would be sent to the target.
-func (x *Interceptor) slotMoveRefusal() error {
-	renaming := cgo.InCluster() && cgo.Detached.Flags().Any(cgo.Primary) && len(x.Engine.Catalog().Aliases) > 0
+func slotMoveRefusal(current *catalog.Catalog) error {
+	renaming := cgo.InCluster() && cgo.Detached.Flags().Any(cgo.Primary) && current.Renaming()
 	if renaming && (cgo.WritesPaused() || clients.Resuming(cgo.Detached, clients.List(cgo.Detached))) {
 		return errMoveInPause
 	}

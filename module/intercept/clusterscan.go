@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"kvolve/cgo"
-	"kvolve/module/engine"
 	"kvolve/module/slot"
 )
 
@@ -21,23 +20,23 @@ import (
 // The server starts a slot again for another node's fingerprint. We do so for another process.
 var process = rand.Text()[:6]
 
-func (x *Interceptor) scanSlot(in invocation, k *engine.Keyspace) cgo.Reply {
-	s, parts := scanner{lister: x.newLister(in, k)}, strings.Split(in.Args[1], "-")
+func (s scanner) scanSlot() (cgo.Reply, error) {
+	parts := strings.Split(s.Args[1], "-")
 	cursor, valid := parseCursor(parts[len(parts)-1])
 	if !valid || len(parts) != 3 || !s.parseOptions() {
-		return in.run(k)
+		return s.run(s.Args), nil
 	}
 	fingerprint, tag := parts[0], slot.Tag(parts[1])
 	// One bucket is enough to have the server check the options.
-	probe := k.DB().Run(cgo.Local, slices.Concat([]string{in.Name, "0-" + tag + "-0"}, in.Args[2:], []string{"count", "1"})...)
+	probe := s.k.DB().Run(cgo.Local, slices.Concat([]string{s.Name, "0-" + tag + "-0"}, s.Args[2:], []string{"count", "1"})...)
 	if cgo.Failure(probe) != nil {
-		return probe
+		return probe, nil
 	}
 	if !strings.HasSuffix(parts[1], process) {
 		cursor = 0
 	}
 	s.options = append(s.options, "slot", strconv.Itoa(slot.Of(tag)))
-	next, shown := x.turn(s, cursor, func(from uint64) (uint64, []string) {
+	next, shown, err := s.turn(cursor, func(from uint64) (uint64, []string) {
 		next, stored := s.page(fingerprint + "-" + tag + "-" + strconv.FormatUint(from, 10))
 		if next != "0" {
 			fingerprint, _, _ = strings.Cut(next, "-")
@@ -47,9 +46,9 @@ func (x *Interceptor) scanSlot(in invocation, k *engine.Keyspace) cgo.Reply {
 		return number, stored
 	})
 	if next == 0 {
-		return cgo.Array{cgo.Bulk(s.cursorAfter(slot.Of(tag))), cgo.Bulks(shown)}
+		return cgo.Array{cgo.Bulk(s.cursorAfter(slot.Of(tag))), cgo.Bulks(shown)}, err
 	}
-	return cgo.Array{cgo.Bulk(fingerprint + "-" + tag + process + "-" + strconv.FormatUint(next, 10)), cgo.Bulks(shown)}
+	return cgo.Array{cgo.Bulk(fingerprint + "-" + tag + process + "-" + strconv.FormatUint(next, 10)), cgo.Bulks(shown)}, err
 }
 
 // cursorAfter skips some of the empty slots that this node serves.
@@ -64,7 +63,7 @@ func (s scanner) cursorAfter(done int) string {
 	}
 	for next := done + 1; next < slot.Count; next++ {
 		start := "0-" + slot.TagOf(next) + "-0"
-		page, served := s.keyspace.DB().Run(cgo.Local, s.Name, start, "slot", strconv.Itoa(next), "count", "1").(cgo.Array)
+		page, served := s.k.DB().Run(cgo.Local, s.Name, start, "slot", strconv.Itoa(next), "count", "1").(cgo.Array)
 		if !served || next > done+maxSkipped || cgo.Text(page[0]) != "0" || len(cgo.Texts(page[1])) > 0 {
 			return start
 		}

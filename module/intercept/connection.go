@@ -8,16 +8,16 @@ import (
 )
 
 func (r request) concernsConnection() bool {
-	return r.mayDeclare() || r.Role == cgo.ConfigRole || r.Role == cgo.SelectRole || r.Role == cgo.ClusterRole
+	return r.mayDeclare() || r.Role == cmdtable.ConfigRole || r.Role == cmdtable.SelectRole || r.Role == cmdtable.ClusterRole
 }
 
 func (r request) mayDeclare() bool {
-	return r.Role == cgo.ClientRole || r.Role == cgo.HelloRole || r.Role == cgo.AuthRole
+	return r.Role == cmdtable.ClientRole || r.Role == cmdtable.HelloRole || r.Role == cmdtable.AuthRole
 }
 
 // helloOption returns the arguments of one of HELLO's options, or nil.
 func (r request) helloOption(wanted string) (values []string) {
-	for rest := r.Args[min(2, len(r.Args)):]; r.Role == cgo.HelloRole && len(rest) > 0; {
+	for rest := r.Args[min(2, len(r.Args)):]; r.Role == cmdtable.HelloRole && len(rest) > 0; {
 		option := cmdtable.Keyword(rest[0])
 		length := map[string]int{"auth": 3, "setname": 2}[option]
 		if length == 0 || length > len(rest) {
@@ -33,7 +33,7 @@ func (r request) helloOption(wanted string) (values []string) {
 
 // credentials returns a user's name and its password, or nil.
 func (r request) credentials() []string {
-	if r.Role == cgo.AuthRole && len(r.Args) == 3 {
+	if r.Role == cmdtable.AuthRole && len(r.Args) == 3 {
 		return r.Args[1:]
 	}
 	return r.helloOption("auth")
@@ -50,8 +50,23 @@ func (in invocation) checkCredentials() cgo.Reply {
 	return nil
 }
 
+func (a arrival) filterConnection() []string {
+	switch {
+	case a.hidesSlots():
+		a.x.SlotsHidden()
+	case a.Action == cmdtable.SetsNoTouch:
+		cgo.AvoidFilterLookups()
+	case a.Action == cmdtable.SetsTracking:
+		cgo.NoticeTracking()
+	}
+	if connectionRefusal(a.x, a.request, a.f.ClientID()) != nil {
+		return a.wrap(nil)
+	}
+	return nil
+}
+
 // connectionRefusal returns why the command must not run, or nil.
-func (x *Interceptor) connectionRefusal(r request, sender uint64) error {
+func connectionRefusal(x *Interceptor, r request, sender uint64) error {
 	name := r.helloOption("setname")
 	if name != nil {
 		if err := x.Gate.AdmitName(name[0]); err != nil {
@@ -65,9 +80,9 @@ func (x *Interceptor) connectionRefusal(r request, sender uint64) error {
 		return x.Gate.AdmitName(r.Args[2])
 	}
 	if r.beginsSlotMove() {
-		return x.slotMoveRefusal()
+		return slotMoveRefusal(x.Engine.Catalog())
 	}
-	if r.Role == cgo.ClusterRole {
+	if r.Role == cmdtable.ClusterRole {
 		return x.Moves.Check(r.Args)
 	}
 	for i := 2; r.Action == cmdtable.SetsConfig && i+1 < len(r.Args); i += 2 {
@@ -78,10 +93,11 @@ func (x *Interceptor) connectionRefusal(r request, sender uint64) error {
 	return nil
 }
 
-func (x *Interceptor) serveConnection(in invocation) cgo.Reply {
-	if in.Role == cgo.SelectRole {
+func serveConnection(in invocation) cgo.Reply {
+	x := in.x
+	if in.Role == cmdtable.SelectRole {
 		number, err := strconv.ParseInt(in.Args[1], 10, 64)
-		if err != nil || cgo.Server.NamesSender || !cgo.InCluster() || x.takeHandshake(in.call.ClientID(), number) != 0 {
+		if err != nil || cgo.Server.NamesSender || !cgo.InCluster() || x.handshakes.take(in.call.ClientID(), number) != 0 {
 			return errInternal
 		}
 		return cgo.OK
@@ -89,11 +105,11 @@ func (x *Interceptor) serveConnection(in invocation) cgo.Reply {
 	if in.beginsSlotMove() {
 		return errMoveInPause
 	}
-	refusal := x.connectionRefusal(in.request, in.call.ClientID())
+	refusal := connectionRefusal(x, in.request, in.call.ClientID())
 	// Redis 7.0 did not tell the filter whose own declaration to look at.
-	if refusal == nil && in.Role == cgo.AuthRole && in.authenticates() && !in.call.Flags().Any(cgo.InScript) {
+	if refusal == nil && in.Role == cmdtable.AuthRole && in.authenticates() && !in.call.Flags().Any(cgo.InScript) {
 		in.call.LogIn(cgo.User(in.credentials()[0]))
-		cgo.ForgetSender(in.call.ClientID())
+		x.Windows.Senders.Forget(in.call.ClientID())
 		return cgo.OK
 	}
 	if refusal == nil {
@@ -102,5 +118,5 @@ func (x *Interceptor) serveConnection(in invocation) cgo.Reply {
 	if in.mayDeclare() {
 		x.Gate.Refuse(in.call, refusal)
 	}
-	return errorReply(refusal)
+	return cgo.ErrorReply(refusal)
 }

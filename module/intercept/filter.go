@@ -13,177 +13,230 @@ import (
 	"kvolve/module/clients"
 	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
+	"kvolve/module/obstacle"
+	"kvolve/module/oldview"
+	"kvolve/module/park"
+	"kvolve/module/plan"
 	"kvolve/module/reshard"
 	"kvolve/module/slot"
+	"kvolve/module/window"
 )
 
-// Interceptor is the filter and the stand-ins.
-type Interceptor struct {
+// Parts are what the filter and the stand-ins work with.
+type Parts struct {
 	Table        *cmdtable.Table
 	Engine       *engine.Engine
 	Gate         *clients.Gate
 	Transactions *clients.Transactions
-	Waiters      *clients.Waiters
+	Windows      *window.Windows
+	Lot          *park.Lot
 	Moves        *reshard.Guard
 	// SlotsHidden is called before a command that may take keys out of the sweep's sight.
 	SlotsHidden func()
-	// Hurry has Resume called before the server next reads from a client.
-	Hurry func()
-	windows
-	postponed  []*postponed
-	handshakes map[uint64]int64
 }
+
+// Interceptor is the filter and the stand-ins.
+type Interceptor struct {
+	Parts
+	handshakes handshakes
+	spellings  oldview.Spellings
+	waiting    int
+}
+
+// New returns one that knows of no versions.
+func New(parts Parts) *Interceptor {
+	return &Interceptor{Parts: parts, handshakes: handshakes{parts.Engine, map[uint64]int64{}}}
+}
+
+// VersionsChanged must be called after each change to the catalog.
+func (x *Interceptor) VersionsChanged() {
+	cgo.Attend(cgo.ForSlotMoves, x.handshakes.checked())
+	cgo.Attend(cgo.ForLogins, len(x.Engine.Catalog().Bindings) > 0)
+	x.spellings = oldview.Spellings{}
+	x.Windows.Changed()
+}
+
+// Waiting counts the commands that wait for a key to be migrated.
+func (x *Interceptor) Waiting() int { return x.waiting }
 
 type request struct{ cmdtable.Request }
 
-func (x *Interceptor) parse(ctx cgo.Context, args []string) (r request, valid bool) {
-	r.Request, valid = x.Table.Parse(ctx, args)
+func (x *Interceptor) parse(args []string) (r request, valid bool) {
+	r.Request, valid = x.Table.Parse(args)
 	return r, valid
 }
 
 // unclear means that KVolve cannot tell which keys the command uses.
-func (r request) unclear() bool { return r.Role == cgo.UnknownRole || r.Finding == cmdtable.Guessed }
+func (r request) unclear() bool {
+	return r.Role == cmdtable.UnknownRole || r.Finding == cmdtable.Guessed || r.declaresNoKey()
+}
+
+// declaresNoKey is for another module's command that may have some all the same.
+func (r request) declaresNoKey() bool { return len(r.Positions) == 0 && len(r.Suspects) > 0 }
 
 func (r request) listsKeys() bool {
-	return r.Role == cgo.ScanRole || r.Role == cgo.KeysRole || r.Role == cgo.RandomKeyRole || r.Role == cgo.SizeRole
+	return r.Role == cmdtable.ScanRole || r.Role == cmdtable.KeysRole || r.Role == cmdtable.RandomKeyRole || r.Role == cmdtable.SizeRole
+}
+
+// arrival is a command in the filter. Its methods return the command to run in its place, or nil.
+type arrival struct {
+	request
+	x     *Interceptor
+	f     *cgo.Filter
+	flags cgo.Flags
 }
 
 // Filter sees the commands that the fast path in C could not clear.
 func (x *Interceptor) Filter(f *cgo.Filter) {
-	// Another module may send commands from the keyspace events of a move.
-	if r, valid := x.parse(cgo.Detached, f.Args); valid && !x.Engine.Moving() {
-		if args := x.filter(f, r); args != nil {
-			f.Rewrite(args)
-		}
+	r, valid := x.parse(f.Args)
+	if !valid {
+		return
+	}
+	if x.Windows.Any() {
+		x.Windows.Senders.Follow(f, r.Request)
+	}
+	if args := (arrival{r, x, f, cgo.Detached.Flags()}).filter(); args != nil {
+		f.Rewrite(args)
 	}
 }
 
-// filter returns the command to run in place of this one, or nil.
-func (x *Interceptor) filter(f *cgo.Filter, r request) []string {
-	flags := cgo.Detached.Flags()
+func (a arrival) filter() []string {
 	switch {
-	case r.NeedsConnection && cgo.Resuming():
-		return wrap(f, r, r.KeyNames())
-	case r.Role == cgo.TransactionRole:
-		return x.Transactions.Filter(f)
-	case r.Role == cgo.SelectRole:
-		return x.filterSelect(f, r)
-	case r.concernsConnection():
-		if r.hidesSlots() {
-			x.SlotsHidden()
-		}
-		if x.connectionRefusal(r, f.ClientID()) != nil {
-			return wrap(f, r, nil)
-		}
-	case r.Role == cgo.CrossingRole && r.DestinationArg() != "" && cgo.DatabaseCount() > 1:
-		return wrap(f, r, r.KeyNames())
-	case flags.Any(cgo.Loading), r.Is("write") && flags.Any(cgo.ReadOnlyReplica), r.Is("noscript") && flags.Any(cgo.InScript):
+	case a.NeedsConnection && cgo.Resuming():
+		return a.wrap(a.KeyNames())
+	case a.Role == cmdtable.TransactionRole:
+		return a.x.Transactions.Filter(a.f)
+	case a.Role == cmdtable.SelectRole:
+		return a.filterSelect()
+	case a.concernsConnection():
+		return a.filterConnection()
+	case a.Role == cmdtable.CrossingRole && a.DestinationArg() != "" && cgo.DatabaseCount() > 1:
+		return a.wrap(a.KeyNames())
+	case a.flags.Any(cgo.Loading), a.Is("write") && a.flags.Any(cgo.ReadOnlyReplica), a.Is("noscript") && a.flags.Any(cgo.InScript):
 		// The server refuses it, or it comes from the primary, which has migrated its keys.
-	case f.CreatingKey():
+	case a.f.CreatingKey():
 		// Some key has yet to get its tag, so none can be told to be stale.
 	default:
-		if args, settled := x.filterWindow(f, r, flags); settled {
+		if args, settled := a.filterWindow(); settled {
 			return args
 		}
-		return x.filterData(f, r, flags)
+		return a.filterData()
 	}
 	return nil
 }
 
-func (x *Interceptor) filterData(f *cgo.Filter, r request, flags cgo.Flags) []string {
-	switch {
-	case r.Role == cgo.ScanRole:
-		return x.filterScan(f, r, false)
-	case r.Role == cgo.UnknownRole:
-		if x.Engine.Catalog().Pending() {
-			return wrap(f, r, nil)
-		}
-	case r.listsKeys():
-		if x.Engine.ListingsDiffer() {
-			return wrap(f, r, nil)
-		}
-	case r.Role == cgo.ImportRole && x.checksSlotMoves():
-		return wrap(f, r, nil)
-	case r.Role == cgo.ExportRole:
-		r.Args = x.announceVersions(r)
-		if standIn := x.filterKeys(f, r, flags); standIn != nil {
+func (a arrival) filterData() []string {
+	switch current := a.x.Engine.Catalog(); {
+	case a.Role == cmdtable.ScanRole:
+		return a.filterScan(false)
+	case a.Role == cmdtable.UnknownRole && current.Pending(), a.listsKeys() && current.ListingsDiffer():
+		return a.wrap(nil)
+	case a.Role == cmdtable.ImportRole && a.x.handshakes.checked():
+		return a.wrap(nil)
+	case a.Role == cmdtable.ExportRole:
+		a.Args = a.x.handshakes.announce(a.request)
+		if standIn := a.filterKeys(); standIn != nil {
 			return standIn
 		}
-		return r.Args
-	default:
-		return x.filterKeys(f, r, flags)
+		return a.Args
 	}
-	return nil
+	return a.filterKeys()
 }
 
-func (x *Interceptor) filterKeys(f *cgo.Filter, r request, flags cgo.Flags) []string {
-	cluster := cgo.InCluster()
+func (a arrival) filterKeys() []string {
+	cluster, hasPatterns := cgo.InCluster(), len(a.sortPatterns()) > 0
+	concerned := hasPatterns || a.movesToOtherNode() || slices.ContainsFunc(slices.Concat(a.KeyNames(), a.SuspectNames()), cgo.IsConcerned)
 	switch {
-	case len(r.Positions) == 0 || !x.Engine.Catalog().Pending(), cluster && r.Finding == cmdtable.Undeclared && !f.FromConnection():
+	case !concerned || len(a.Positions)+len(a.Suspects) == 0 || !a.x.Engine.Catalog().Pending():
 		return nil
-	case cluster && r.Finding == cmdtable.ByServer && !slot.Same(r.KeyNames()...):
+	case a.declaresNoKey():
+		// Such a key is migrated in case the module opens it. What it reads through calls passes the filter again.
+		if !cluster || a.f.FromConnection() {
+			a.makeReady()
+		}
 		return nil
-	case cluster && flags.Any(cgo.InScript):
+	case cluster && a.Finding == cmdtable.ByServer && !slot.Same(a.KeyNames()...):
+		return nil
+	case cluster && a.flags.Any(cgo.InScript):
 		// The script's last call has fixed the slot in which keys are looked up.
-		return wrap(f, r, r.KeyNames())
+		return a.wrap(a.KeyNames())
 	}
-	names, ready, misrouted := x.makeReady(f, r, flags)
-	if misrouted || r.RunsScript && !ready && f.FromConnection() && x.holdsUpScript(r) || !r.NeedsOwnClient() && (!ready || len(r.sortPatterns()) > 0 || r.Role == cgo.RenameRole && cgo.BesideOtherModules()) {
-		return wrap(f, r, names)
+	r := a.makeReady()
+	needsStandIn := !r.ready || hasPatterns || a.Role == cmdtable.RenameRole && cgo.BesideOtherModules()
+	scriptMustWait := a.RunsScript && !r.ready && a.f.FromConnection() && a.holdsUpScript()
+	if r.misrouted || scriptMustWait || needsStandIn && !a.NeedsOwnClient() {
+		return a.wrap(r.routedBy)
 	}
 	return nil
 }
 
-// makeReady migrates a command's keys, and returns the names by which a stand-in would be routed.
-// The sender's rights do not matter here: they can change before the command runs, and a migration shows nothing.
-func (x *Interceptor) makeReady(f *cgo.Filter, r request, flags cgo.Flags) (names []string, ready, misrouted bool) {
-	if names = r.KeyNames(); !x.Engine.Catalog().Pending() {
-		return names, true, false
+// readiness is what the filter has made of a command's keys.
+type readiness struct {
+	// ready means that the command can run as it is, and misrouted that the server would send it to the wrong node.
+	ready, misrouted bool
+	// routedBy are the keys for a stand-in.
+	routedBy []string
+}
+
+// makeReady migrates a command's keys. The sender's rights do not matter here:
+// they can change before the command runs, and a migration shows nothing.
+func (a arrival) makeReady() (r readiness) {
+	e, routes := a.x.Engine, cgo.InCluster() && a.flags.Any(cgo.Primary) && len(a.Positions) > 0
+	if r.routedBy, r.ready = a.KeyNames(), !e.Catalog().Pending(); r.ready || e.Pipelines.PluginsOpening() && !routes {
+		// Looking at a key would wait for the plugins, which a stand-in does alone.
+		return r
 	}
-	if x.Engine.PluginsOpening() && (!cgo.InCluster() || !flags.Any(cgo.Primary)) {
-		// Looking at a key would wait for them, which a stand-in does alone.
-		return names, false, false
-	}
-	overwrite, sender := r.Overwrites(), cgo.UserOf(f.ClientID())
+	overwrite, sender := a.Overwrites(), cgo.UserOf(a.f.ClientID())
 	// Another module may not propagate its call, and with it what a stand-in migrates.
-	if cgo.Server.NamesSender && sender == "" && !flags.Any(cgo.InScript) {
-		overwrite = cmdtable.NoOverwrite
+	if cgo.Server.NamesSender && sender == "" && !a.flags.Any(cgo.InScript) {
+		overwrite = plan.NoOverwrite
 	}
-	x.Engine.Work(r.Name, names[0], func(ctx cgo.Context) {
-		if r.Finding == cmdtable.Undeclared {
-			// Such a key is migrated in case the module opens it. What it reads through calls passes the filter again.
-			x.prepare(ctx, r, overwrite)
-			ready = true
-			return
-		}
-		wait := x.Engine.Patiently(func() { ready = x.prepare(ctx, r, overwrite) })
-		if ready = ready && wait == nil; !ready && cgo.InCluster() && flags.Any(cgo.Primary) {
-			x.Engine.Patiently(func() { names, misrouted = x.routingNames(ctx, r, sender) })
+	names := slices.Concat(r.routedBy, a.SuspectNames())
+	cgo.Work(a.Name, names[0], func(ctx cgo.Context) {
+		if r.ready = a.prepare(ctx, names, overwrite); !r.ready && routes {
+			r.routedBy, r.misrouted = a.routingNames(ctx, sender)
 		}
 	})
-	return names, ready, misrouted
+	return r
 }
 
 // prepare migrates the names in every database, since the filter is not told
 // the client's. It reports whether the command can run as it is.
-func (x *Interceptor) prepare(ctx cgo.Context, r request, overwrite cmdtable.Overwrite) (ready bool) {
-	ready, names := true, r.KeyNames()
-	mayMigrate := engine.Obstacle(ctx, engine.ForCommands) == ""
-	for _, id := range cgo.DirtyDatabases() {
-		x.Engine.Use(ctx.DB(id), func(k *engine.Keyspace) {
-			for _, name := range names {
-				if mayMigrate {
-					ready = k.ReadyFor(overwrite, name) && ready
-				} else if _, standing := k.Holder(name); standing == engine.Behind || standing == engine.Unaffected && r.Is("write") {
-					ready = false
-				}
+func (a arrival) prepare(ctx cgo.Context, names []string, overwrite plan.Overwrite) (ready bool) {
+	ready, mayMigrate := true, obstacle.ToMigrating(ctx, obstacle.ForCommands) == ""
+	// What is not ready is left to a stand-in, which says for itself whether it can wait. Another module's command never can.
+	a.x.Engine.UseDirty(ctx, plan.Waiting(len(a.Suspects) == 0), func(k *engine.Keyspace) {
+		for _, name := range names {
+			var left plan.Plan
+			var err error
+			if mayMigrate {
+				left, err = k.Prepare(name, overwrite)
+			} else if left.Holder, err = engine.Ask(k, plan.Planner.Holder, name); !a.Is("write") && !left.Holder.Changes() {
+				left.Holder = nil
 			}
-			if r.movesToOtherNode() && slices.ContainsFunc(names, k.NeedsExport) {
-				ready = false
+			if ready = ready && left.Holder == nil && err == nil && (!a.movesToOtherNode() || !engine.NeedsExport(k, name)); err != nil {
+				// Each further name could take as long.
+				return
 			}
-		})
-	}
+		}
+	})
 	return ready
+}
+
+// holdsUpScript looks in every database too.
+func (a arrival) holdsUpScript() (held bool) {
+	if a.x.Engine.Pipelines.PluginsOpening() {
+		return true
+	}
+	cgo.Work(a.Name, a.KeyNames()[0], func(ctx cgo.Context) {
+		a.x.Engine.UseDirty(ctx, plan.CanWait, func(k *engine.Keyspace) {
+			held = held || slices.ContainsFunc(a.KeyNames(), func(name string) bool {
+				holds, err := engine.Ask(k, plan.Planner.HoldsUp, name)
+				return holds || err != nil
+			})
+		})
+	})
+	return held
 }
 
 func withArg(args []string, position int, arg string) []string {

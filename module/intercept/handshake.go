@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"kvolve/cgo"
+	"kvolve/module/cmdtable"
+	"kvolve/module/engine"
 	"kvolve/module/slot"
 )
 
@@ -25,22 +27,27 @@ import (
 // lowestDigest is the least that a digest other than 0 can be.
 const lowestDigest = 1 << 62
 
-func (x *Interceptor) digest() int64 { return x.Engine.Catalog().VersionsDigest() }
-
-func (x *Interceptor) checksSlotMoves() bool {
-	return cgo.InCluster() && (len(x.handshakes) > 0 || x.digest() != 0)
+// handshakes is this node's end of that.
+type handshakes struct {
+	engine *engine.Engine
+	// heard has the digest that each connection has sent.
+	heard map[uint64]int64
 }
 
-func (r request) movesToOtherNode() bool { return r.Role == cgo.ExportRole && cgo.InCluster() }
+func (h handshakes) digest() int64 { return h.engine.Catalog().VersionsDigest() }
 
-// announceVersions leaves alone a MIGRATE to a server outside the cluster.
-func (x *Interceptor) announceVersions(r request) []string {
+func (h handshakes) checked() bool { return cgo.InCluster() && (len(h.heard) > 0 || h.digest() != 0) }
+
+func (r request) movesToOtherNode() bool { return r.Role == cmdtable.ExportRole && cgo.InCluster() }
+
+// announce leaves alone a MIGRATE to a server outside the cluster.
+func (h handshakes) announce(r request) []string {
 	const host, port, database = 1, 2, 4
 	db, err := strconv.ParseInt(r.Args[database], 10, 32)
-	if !x.checksSlotMoves() || err != nil || db < 0 || len(r.Positions) == 0 || !isNode(r.Args[host], r.Args[port], slot.Of(r.KeyNames()[0])) {
+	if !h.checked() || err != nil || db < 0 || len(r.Positions) == 0 || !isNode(r.Args[host], r.Args[port], slot.Of(r.KeyNames()[0])) {
 		return r.Args
 	}
-	return withArg(r.Args, database, strconv.FormatInt(x.digest()^db, 10))
+	return withArg(r.Args, database, strconv.FormatInt(h.digest()^db, 10))
 }
 
 // isNode reports whether an address is that of a node of this cluster. A node may
@@ -65,44 +72,41 @@ func isNode(host, port string, moving int) bool {
 }
 
 // filterSelect takes note of a handshake, and leaves a plain SELECT of its database.
-func (x *Interceptor) filterSelect(f *cgo.Filter, r request) []string {
-	number, err := strconv.ParseInt(r.Args[1], 10, 64)
-	switch {
-	case err != nil || !cgo.InCluster() || number != 0 && number < lowestDigest && !cgo.Server.NamesSender:
+func (a arrival) filterSelect() []string {
+	number, err := strconv.ParseInt(a.Args[1], 10, 64)
+	switch plain := number < lowestDigest; {
+	case err != nil || plain && (!a.x.handshakes.checked() || number != 0 && !cgo.Server.NamesSender) || !cgo.InCluster():
 		return nil
 	case !cgo.Server.NamesSender:
 		// Such a server has one database in a cluster, so the stand-in need not select any.
-		return wrap(f, r, nil)
+		return a.wrap(nil)
 	}
-	if db := x.takeHandshake(f.ClientID(), number); db != number {
-		return withArg(r.Args, 1, strconv.FormatInt(db, 10))
+	if db := a.x.handshakes.take(a.f.ClientID(), number); db != number {
+		return withArg(a.Args, 1, strconv.FormatInt(db, 10))
 	}
 	return nil
 }
 
-// takeHandshake returns the database that the sender means, or 0 if its versions differ.
-func (x *Interceptor) takeHandshake(sender uint64, number int64) (db int64) {
-	defer func() { cgo.AttendSlotMoves(x.checksSlotMoves()) }()
-	if delete(x.handshakes, sender); number < lowestDigest {
+// take returns the database that the sender means, or 0 if its versions differ.
+func (h handshakes) take(sender uint64, number int64) (db int64) {
+	defer func() { cgo.Attend(cgo.ForSlotMoves, h.checked()) }()
+	if delete(h.heard, sender); number < lowestDigest {
 		return number
 	}
-	maps.DeleteFunc(x.handshakes, func(id uint64, _ int64) bool { return !cgo.Connected(id) })
-	if db = number ^ x.digest(); db >= int64(cgo.DatabaseCount()) {
+	maps.DeleteFunc(h.heard, func(id uint64, _ int64) bool { return !cgo.Connected(id) })
+	if db = number ^ h.digest(); db >= int64(cgo.DatabaseCount()) {
 		db = 0
 	}
-	if x.handshakes == nil {
-		x.handshakes = map[uint64]int64{}
-	}
-	x.handshakes[sender] = number ^ db
+	h.heard[sender] = number ^ db
 	return db
 }
 
-func (x *Interceptor) checkImport(in invocation) error {
+func (h handshakes) check(call cgo.Call) error {
 	switch {
 	case !cgo.InCluster():
-	case in.call.Flags().Any(cgo.InScript | cgo.InTransaction):
+	case call.Flags().Any(cgo.InScript | cgo.InTransaction):
 		return errors.New("with KVolve, RESTORE-ASKING cannot run in a transaction or a script")
-	case x.handshakes[in.call.ClientID()] != x.digest():
+	case h.heard[call.ClientID()] != h.digest():
 		return errors.New("KVolve refuses this key, since its node has other prefix versions or more databases; apply the same specs to both nodes, then move it again")
 	}
 	return nil

@@ -8,7 +8,7 @@ import (
 
 	"kvolve/cgo"
 	"kvolve/module/cmdtable"
-	"kvolve/module/engine"
+	"kvolve/module/obstacle"
 )
 
 // A rename can move a key behind a client's cursor. So while renames are
@@ -40,19 +40,19 @@ func plainCursor(cursor uint64) uint64 {
 	return cursor &^ passBits
 }
 
-func (x *Interceptor) filterScan(f *cgo.Filter, r request, inWindow bool) []string {
+func (a arrival) filterScan(inWindow bool) []string {
 	// CLUSTERSCAN has a fingerprint and a hash tag before the number.
 	var head string
-	if r.BySlot {
-		head = r.Args[1][:strings.LastIndex(r.Args[1], "-")+1]
+	if a.BySlot {
+		head = a.Args[1][:strings.LastIndex(a.Args[1], "-")+1]
 	}
-	cursor, valid := parseCursor(r.Args[1][len(head):])
+	cursor, valid := parseCursor(a.Args[1][len(head):])
 	switch {
-	case !valid || r.BySlot && (head == "" || !cgo.InCluster()):
-	case inWindow || x.Engine.ListingsDiffer():
-		return wrap(f, r, r.Args[1:2])
+	case !valid || a.BySlot && (head == "" || !cgo.InCluster()):
+	case inWindow || a.x.Engine.Catalog().ListingsDiffer():
+		return a.wrap(a.Args[1:2])
 	case cursor&marked != 0:
-		return withArg(r.Args, 1, head+strconv.FormatUint(plainCursor(cursor), 10))
+		return withArg(a.Args, 1, head+strconv.FormatUint(plainCursor(cursor), 10))
 	}
 	return nil
 }
@@ -66,26 +66,25 @@ type scanner struct {
 	oneSlot bool
 }
 
-func (x *Interceptor) scan(in invocation, k *engine.Keyspace) cgo.Reply {
-	s := scanner{lister: x.newLister(in, k)}
-	cursor, valid := parseCursor(in.Args[1])
+func (s scanner) scan() (cgo.Reply, error) {
+	cursor, valid := parseCursor(s.Args[1])
 	// One bucket is enough to have the server check the options.
-	check := slices.Concat([]string{in.Name, "0"}, in.Args[2:], []string{"count", "1"})
-	if !valid || !s.parseOptions() || cgo.Failure(k.DB().Run(cgo.Local, check...)) != nil {
-		return in.run(k)
+	check := slices.Concat([]string{s.Name, "0"}, s.Args[2:], []string{"count", "1"})
+	if !valid || !s.parseOptions() || cgo.Failure(s.k.DB().Run(cgo.Local, check...)) != nil {
+		return s.run(s.Args), nil
 	}
-	next, shown := x.turn(s, cursor, func(from uint64) (uint64, []string) {
+	next, shown, err := s.turn(cursor, func(from uint64) (uint64, []string) {
 		next, stored := s.page(strconv.FormatUint(from, 10))
 		// The server has just printed it.
 		number, _ := strconv.ParseUint(next, 10, 64)
 		return number, stored
 	})
-	return cgo.Array{cgo.Bulk(strconv.FormatUint(next, 10)), cgo.Bulks(shown)}
+	return cgo.Array{cgo.Bulk(strconv.FormatUint(next, 10)), cgo.Bulks(shown)}, err
 }
 
 // turn takes one page of one pass. page takes and returns the server's own cursors.
-func (x *Interceptor) turn(s scanner, cursor uint64, page func(uint64) (uint64, []string)) (next uint64, shown []string) {
-	renaming := x.Engine.Renaming() && slices.Contains(cgo.DirtyDatabases(), s.call.Selected)
+func (s scanner) turn(cursor uint64, page func(uint64) (uint64, []string)) (next uint64, shown []string, err error) {
+	renaming := s.x.Engine.Catalog().Renaming() && slices.Contains(cgo.DirtyDatabases(), s.call.Selected)
 	switch {
 	case !renaming:
 		cursor = plainCursor(cursor)
@@ -98,8 +97,8 @@ func (x *Interceptor) turn(s scanner, cursor uint64, page func(uint64) (uint64, 
 	switch {
 	case !renaming || allAtOnce:
 	case cursor&secondPass == 0:
-		if x.maySweep(s) {
-			s.keyspace.MigrateSome(s.movers(stored, true), time.Now().Add(moveTime))
+		if s.maySweep() {
+			s.k.Sweep(s.movers(stored, true), time.Now().Add(moveTime))
 		}
 		stored = s.movers(stored, true)
 		if next |= marked; next == marked {
@@ -110,13 +109,14 @@ func (x *Interceptor) turn(s scanner, cursor uint64, page func(uint64) (uint64, 
 			next |= passBits
 		}
 	}
-	return next, s.show(stored)
+	shown, err = s.show(stored)
+	return next, shown, err
 }
 
 // maySweep reports whether the first pass should migrate what it finds. The
 // sweep would do so before the second, and the key would be shown twice.
-func (x *Interceptor) maySweep(s scanner) bool {
-	return x.Engine.Settings().SweepPercent > 0 && !s.pinned && s.user != "" && engine.Obstacle(s.call.Context, engine.ForSweep) == ""
+func (s scanner) maySweep() bool {
+	return s.x.Engine.Settings().SweepPercent > 0 && !s.pinned && s.user != "" && obstacle.ToMigrating(s.call.Context, obstacle.ForSweep) == ""
 }
 
 // parseOptions reports whether they come in pairs.
@@ -141,7 +141,7 @@ func (s *scanner) parseOptions() (valid bool) {
 }
 
 func (s scanner) page(cursor string) (next string, stored []string) {
-	reply := s.keyspace.DB().Run(cgo.Local, append([]string{s.Name, cursor}, s.options...)...).(cgo.Array)
+	reply := s.k.DB().Run(cgo.Local, append([]string{s.Name, cursor}, s.options...)...).(cgo.Array)
 	stored = cgo.Texts(reply[1])
 	slices.Sort(stored)
 	return cgo.Text(reply[0]), slices.Compact(stored)
@@ -150,7 +150,6 @@ func (s scanner) page(cursor string) (next string, stored []string) {
 // movers returns the names that are to change, or with false the others.
 func (s scanner) movers(stored []string, moving bool) []string {
 	return slices.DeleteFunc(slices.Clone(stored), func(name string) bool {
-		final, _ := s.keyspace.Destination(name)
-		return (final != name) != moving
+		return (s.k.Planner.PathOf(name).Final != name) != moving
 	})
 }

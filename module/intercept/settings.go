@@ -8,7 +8,6 @@ import (
 	"kvolve/module/cmdtable"
 )
 
-// cgo/filter.c knows these names too.
 const preambleSetting, crashLogSetting = "aof-use-rdb-preamble", "crash-log-enabled"
 
 var errNoPreamble = errors.New("KVolve needs '" + preambleSetting + " yes': without it, an AOF rewrite forgets which keys are migrated")

@@ -7,6 +7,8 @@ import (
 	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
 	"kvolve/module/slot"
+	"kvolve/module/store"
+	"kvolve/transformers/values"
 )
 
 // sortPattern is a BY or GET pattern of SORT: before*after->field.
@@ -16,7 +18,7 @@ type sortPattern struct {
 }
 
 func (r request) sortPatterns() (patterns []sortPattern) {
-	for i := 2; r.Role == cgo.SortRole && i+1 < len(r.Args); i++ {
+	for i := 2; r.Role == cmdtable.SortRole && i+1 < len(r.Args); i++ {
 		switch cmdtable.Keyword(r.Args[i]) {
 		case "store":
 			i++
@@ -34,24 +36,25 @@ func (r request) sortPatterns() (patterns []sortPattern) {
 	return patterns
 }
 
+// sortElements leaves the source looking no more used than it did.
 func sortElements(db cgo.DB, source string) []string {
-	switch db.Info(source).Type {
-	case cgo.ListType:
-		return cgo.Texts(db.Run(cgo.Local, "lrange", source, "0", "-1"))
-	case cgo.SetType:
-		return cgo.Texts(db.Run(cgo.Local, "smembers", source))
-	case cgo.ZSetType:
-		return cgo.Texts(db.Run(cgo.Local, "zrange", source, "0", "-1"))
+	info := db.Info(source)
+	list := map[values.Kind][]string{
+		values.KindList: {"lrange", source, "0", "-1"}, values.KindSet: {"smembers", source}, values.KindZSet: {"zrange", source, "0", "-1"},
+	}[info.Kind]
+	if list == nil {
+		return nil
 	}
-	return nil
+	defer db.RestoreInfo(source, store.Info{Usage: info.Usage})
+	return cgo.Texts(db.Run(cgo.Local, list...))
 }
 
-// sortKeys returns the key that a pattern names for each element. It returns
+// keys returns the key that the pattern names for each element. It returns
 // none if the server is sure to refuse the pattern.
-func (in invocation) sortKeys(pattern sortPattern, elements []string) map[string]string {
+func (p sortPattern) keys(in invocation, elements []string) map[string]string {
 	keys := map[string]string{}
 	for _, element := range elements {
-		name := pattern.before + element + pattern.after
+		name := p.before + element + p.after
 		if !in.user.MayRead(name) && in.user.Listed() || cgo.InCluster() && !slot.Same(name, in.Args[1]) {
 			return nil
 		}
@@ -60,15 +63,15 @@ func (in invocation) sortKeys(pattern sortPattern, elements []string) map[string
 	return keys
 }
 
-func (in invocation) resolveSortPatterns(k *engine.Keyspace) error {
+func resolveSortPatterns(in service) error {
 	patterns := in.sortPatterns()
 	if len(patterns) == 0 {
 		return nil
 	}
-	elements := sortElements(k.DB(), in.Args[1])
+	elements := sortElements(in.k.DB(), in.Args[1])
 	for _, pattern := range patterns {
-		for _, name := range in.sortKeys(pattern, elements) {
-			if err := k.Resolve(name); err != nil {
+		for _, name := range pattern.keys(in.invocation, elements) {
+			if err := in.k.Resolve(name); err != nil {
 				return err
 			}
 		}
@@ -77,25 +80,26 @@ func (in invocation) resolveSortPatterns(k *engine.Keyspace) error {
 }
 
 // gatherSortPatterns points each pattern in args at copies of the values that it would read.
-func (in invocation) gatherSortPatterns(view *engine.View, db cgo.DB, args []string, substituteFor func(name string) (string, error)) error {
+func gatherSortPatterns(in service, view *engine.View, args []string, substituteFor func(name string) (string, error)) error {
 	patterns := in.sortPatterns()
 	if len(patterns) == 0 {
 		return nil
 	}
+	db := in.k.DB()
 	elements := sortElements(db, args[1])
 	for _, pattern := range patterns {
-		keys, values := in.sortKeys(pattern, elements), map[string]string{}
+		keys, read := pattern.keys(in.invocation, elements), map[string]string{}
 		for element, name := range keys {
 			substitute, err := substituteFor(name)
 			if err != nil {
 				return err
 			}
 			if value, found := pattern.read(db, substitute).(cgo.Bulk); found {
-				values[element] = string(value)
+				read[element] = string(value)
 			}
 		}
 		if len(keys) > 0 {
-			args[pattern.position] = view.Gather(in.Args[1], values) + "*"
+			args[pattern.position] = view.Gather(in.Args[1], read) + "*"
 		}
 	}
 	return nil

@@ -2,13 +2,11 @@ package intercept
 
 import (
 	"slices"
-	"strings"
 
 	"kvolve/cgo"
 	"kvolve/module/catalog"
+	"kvolve/module/clients"
 	"kvolve/module/cmdtable"
-	"kvolve/module/oldview"
-	"kvolve/transformers/specfile"
 )
 
 // While a window is open, the filter wraps each command that may be on the old
@@ -16,78 +14,45 @@ import (
 // client on every server, and a queued command may outlive the window. A script
 // is wrapped too, so that its calls can be given its caller's view.
 
-// windows is what the filter keeps for the open windows.
-type windows struct {
-	// told are the rules that C knows, in its order.
-	told []*catalog.Rule
-	// awaited are those of an install that waits for transactions to end. Those that begin meanwhile must not hold it up.
-	awaited   []specfile.Update
-	script    *visit
-	spellings oldview.Spellings
-	// senders are by the remainder of their IDs, as in C.
-	senders map[uint64]*sender
-	// missesToCheck counts down the look-ups of senders that were not known.
-	missesToCheck int
-}
-
-// visit is a connection, as seen by one of its commands.
-type visit struct {
-	client uint64
-	catalog.Viewpoint
-}
-
-// VersionsChanged must be called after each change to the catalog.
-func (x *Interceptor) VersionsChanged() {
-	cgo.AttendSlotMoves(x.checksSlotMoves())
-	cgo.AttendLogins(len(x.Engine.Catalog().Bindings) > 0)
-	x.spellings = oldview.Spellings{}
-	x.Await(x.awaited)
-}
-
-// Await has every command on these updates' prefixes run through a stand-in, until it is called with nil.
-func (x *Interceptor) Await(updates []specfile.Update) {
-	x.CollectUses()
-	cgo.ClearWindows()
-	x.told, x.awaited, x.senders, x.missesToCheck = x.Engine.Catalog().Windows, updates, map[uint64]*sender{}, 0
-	for _, rule := range x.told {
-		cgo.AddWindow(rule.Prefix, rule.Target, false)
-	}
-	for _, update := range updates {
-		cgo.AddWindow(update.Prefix, update.Target(), true)
-	}
-}
-
-// CollectUses tells the gate of the commands that never reach Go.
-func (x *Interceptor) CollectUses() {
-	for i, rule := range x.told {
-		oldAt, newAt := cgo.UsedAt(i)
-		x.Gate.NoteUses(rule, oldAt, newAt)
-	}
-}
-
-// viewpointOf is the sender's, or where that is unknown the oldest.
-func (x *Interceptor) viewpointOf(f *cgo.Filter, flags cgo.Flags) (v catalog.Viewpoint, user cgo.User) {
-	cgo.ChooseContainer(commonContainer)
-	id := f.ClientID()
-	if id != 0 {
+// viewpoint is the sender's, or where that is unknown the oldest.
+func (a arrival) viewpoint() (v catalog.Viewpoint, user cgo.User) {
+	senders, id := &a.x.Windows.Senders, a.f.ClientID()
+	if senders.ChooseContainer(commonContainer); id != 0 {
 		user = cgo.UserOf(id)
 	}
-	switch {
+	switch script, lent := senders.OfScript(); {
 	case user != "":
-		return x.sender(id, user).Viewpoint, user
-	case x.script != nil:
-		return x.script.Viewpoint, ""
-	case id == 0 && !flags.Any(cgo.InScript):
-		return x.Engine.Catalog().Viewpoint(nil), ""
+		return senders.Of(id, user).Viewpoint, user
+	case lent:
+		return script.Viewpoint, ""
 	case id != 0:
-		cgo.KnowSender(id, cgo.Sender{SeesNew: cgo.Everything})
+		senders.NoteModule(id)
+	case !a.flags.Any(cgo.InScript):
+		return a.unnamedViewpoint(), ""
 	}
 	return v, ""
 }
 
-// neverTranslated is true for what moves keys between nodes, and for what does not say where its keys are.
-func (r request) neverTranslated() bool {
-	return r.Role == cgo.ImportRole || r.movesToOtherNode() || r.Finding == cmdtable.Undeclared
+// unnamedViewpoint looks for the sender of another module's command, which a stand-in might have to refuse. That is too slow for any other.
+func (a arrival) unnamedViewpoint() catalog.Viewpoint {
+	current := a.x.Engine.Catalog()
+	oldest := current.Viewpoint(nil)
+	if _, concerned := a.inNewNames(oldest); !a.Is("module") || a.NeverBlocks || !concerned && !a.hasOldSuspect(oldest) {
+		return oldest
+	}
+	senders := slices.DeleteFunc(clients.List(cgo.Detached), func(c clients.Client) bool { return !c.MayHaveSent(a.Args) })
+	if len(senders) != 1 {
+		return oldest
+	}
+	return a.x.Gate.Identify(senders[0]).Viewpoint(current)
+}
+
+// neverTranslated is true for what moves keys between nodes.
+func (r request) neverTranslated() bool { return r.Role == cmdtable.ImportRole || r.movesToOtherNode() }
+
+// hasOldSuspect reports whether some argument would need translating if it were a key.
+func (r request) hasOldSuspect(v catalog.Viewpoint) bool {
+	return slices.ContainsFunc(r.Suspects, func(position int) bool { return v.RuleFor(r.Args[position]) != nil })
 }
 
 // inNewNames returns the request that a viewpoint's amounts to, but for its values.
@@ -104,68 +69,59 @@ func (r request) inNewNames(v catalog.Viewpoint) (translated request, concerned 
 	return translated, concerned
 }
 
-// OldNames lists the names by which the old views know a key.
-func (x *Interceptor) OldNames(name string) (names []string) {
-	for _, rule := range x.told {
-		if strings.HasPrefix(name, rule.Target) {
-			names = append(names, rule.OldNames(name)...)
-		}
-	}
-	return names
-}
-
-func (x *Interceptor) isNewName(name string) bool {
-	return slices.ContainsFunc(x.told, func(rule *catalog.Rule) bool { return strings.HasPrefix(name, rule.Target) })
-}
-
 // filterWindow returns the command to run in place of this one, or nil. Unless it has settled that, the command is filtered as usual.
-func (x *Interceptor) filterWindow(f *cgo.Filter, r request, flags cgo.Flags) (args []string, settled bool) {
-	if len(x.told)+len(x.awaited) == 0 || r.neverTranslated() {
+func (a arrival) filterWindow() (args []string, settled bool) {
+	windows := a.x.Windows
+	if !windows.Any() || a.neverTranslated() {
 		return nil, false
 	}
-	v, user := x.viewpointOf(f, flags)
-	anyName := v.SeesAnyOld() || x.awaited != nil
-	translated, concerned := r.inNewNames(v)
-	for _, position := range r.Positions {
+	v, user := a.viewpoint()
+	anyName := v.SeesAnyOld() || windows.Awaited()
+	translated, concerned := a, false
+	translated.request, concerned = a.inNewNames(v)
+	for _, position := range a.Positions {
 		// C takes a sender that it does not know yet for an old one.
-		if name := r.Args[position]; cgo.Server.NamesSender && v.RuleFor(name) == nil {
+		if name := a.Args[position]; cgo.Server.NamesSender && v.RuleFor(name) == nil {
 			cgo.NoteNewUse(name)
 		}
 	}
 	switch {
-	case r.Role == cgo.ScanRole:
-		return x.filterScan(f, r, anyName), true
-	case r.listsKeys() || r.unclear():
-		concerned = concerned || anyName && r.Finding != cmdtable.Guessed
-	case r.Role == cgo.WatchRole && concerned:
-		x.filterKeys(f, translated, flags)
-		return watchNewNames(r, translated, user), true
-	case r.Role == cgo.WatchRole || len(r.Positions) == 0 && !r.RunsScript:
-	case r.RunsScript:
-		concerned = anyName && f.FromConnection()
-	case len(r.sortPatterns()) > 0:
+	case a.Role == cmdtable.ScanRole:
+		return a.filterScan(anyName), true
+	case a.hasOldSuspect(v):
+		concerned = true
+	case a.declaresNoKey():
+	case a.listsKeys() || a.unclear():
+		concerned = concerned || anyName && a.Finding != cmdtable.Guessed
+	case a.Role == cmdtable.WatchRole && concerned:
+		translated.filterKeys()
+		return watchNewNames(a.request, translated.request, user), true
+	case a.Role == cmdtable.WatchRole || len(a.Positions) == 0 && !a.RunsScript:
+	case a.RunsScript:
+		concerned = anyName && a.f.FromConnection()
+	case len(a.sortPatterns()) > 0:
 		concerned = anyName
-	case cgo.Server.ServesModulesLast && r.Role == cgo.BlockingRole && !concerned:
+	case cgo.Server.ServesModulesLast && a.Role == cmdtable.BlockingRole && !concerned:
 		// So that the two versions' workers take turns.
-		concerned = slices.ContainsFunc(r.KeyNames(), x.isNewName) || x.awaited != nil
+		concerned = slices.ContainsFunc(a.KeyNames(), windows.IsNewName) || windows.Awaited()
 	default:
-		concerned = concerned || x.awaited != nil
+		concerned = concerned || windows.Awaited()
 	}
 	if !concerned {
 		return nil, false
 	}
-	return wrap(f, r, x.routeInWindow(f, r, translated, user, flags)), true
+	return a.wrap(a.routeInWindow(translated, user)), true
 }
 
 // routeInWindow returns the keys for the stand-in. A cluster must see those that are stored: see routingNames.
-func (x *Interceptor) routeInWindow(f *cgo.Filter, sent, translated request, user cgo.User, flags cgo.Flags) []string {
-	if !cgo.InCluster() || len(sent.Positions) == 0 || flags.Any(cgo.InScript) {
-		return sent.KeyNames()
+func (a arrival) routeInWindow(translated arrival, user cgo.User) []string {
+	if !cgo.InCluster() || len(a.Positions) == 0 || a.flags.Any(cgo.InScript) {
+		return a.KeyNames()
 	}
-	names, _, _ := x.makeReady(f, translated, flags)
-	for i, old := range sent.KeyNames() {
+	names := translated.makeReady().routedBy
+	for i, old := range a.KeyNames() {
 		switch {
-		case !cgo.Server.NamesSender && old != names[i] && x.isNewName(old) && len(names[i]) >= len(old) && len(names) < len(sent.Args):
+		case !cgo.Server.NamesSender && old != names[i] && a.x.Windows.IsNewName(old) && len(names[i]) >= len(old) && len(names) < len(a.Args):
 			// Where new names lie under the old prefix, the name may be meant as it is.
 			names = append(names, old)
 		case routesByCheckedKeys() && !user.MayName(names[i]) && !isLeftBehind(old, names[i]):

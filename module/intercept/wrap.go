@@ -35,6 +35,17 @@ const (
 	openContainer = "kvolve.runas"
 )
 
+// commonContainer returns the container that wrap would choose for any connection, or "".
+func commonContainer() string {
+	switch {
+	case accessOfDefaultUser() != byPassword:
+		return openContainer
+	case allMayUseChecked():
+		return checkedContainer
+	}
+	return ""
+}
+
 // kind gives a stand-in the flags of the command that it wraps.
 type kind struct {
 	name, flags, categories string
@@ -75,7 +86,7 @@ func (r request) kind() kind {
 		return reads
 	case r.listsKeys(), r.unclear():
 		return lists
-	case r.Role == cgo.ImportRole:
+	case r.Role == cmdtable.ImportRole:
 		return imports
 	case r.movesToOtherNode():
 		return exports
@@ -89,8 +100,8 @@ func (r request) kind() kind {
 
 // wrap returns the stand-in for a command. A connection's is routed by keys.
 // It returns nil for a command that the server will refuse, since only that refusal aborts a transaction.
-func wrap(f *cgo.Filter, r request, keys []string) []string {
-	of := r.kind()
+func (a arrival) wrap(keys []string) []string {
+	r, f, of := a.request, a.f, a.kind()
 	if !f.FromConnection() {
 		return wrapCall(r, of)
 	}
@@ -167,9 +178,9 @@ func (x *Interceptor) wrapped(call cgo.Call, of kind, open unwrapper) (r request
 	if args == nil {
 		return r, errInternal
 	}
-	r, valid := x.parse(call.Context, args)
+	r, valid := x.parse(args)
 	switch {
-	case !valid || r.Role == cgo.WatchRole || r.kind() != of || r.Finding == cmdtable.Undeclared || of.keyed && len(r.Positions) == 0 && !r.BySlot:
+	case !valid || r.Role == cmdtable.WatchRole || r.kind() != of || of.keyed && len(r.Positions) == 0 && !r.BySlot:
 		return r, errInternal
 	case !cgo.InCluster():
 		return r, nil

@@ -13,6 +13,7 @@
 package oldview
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -21,6 +22,9 @@ import (
 	"kvolve/module/catalog"
 	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
+	"kvolve/module/large"
+	"kvolve/module/plan"
+	"kvolve/module/store"
 	"kvolve/module/text"
 	"kvolve/transformers/steps"
 	"kvolve/transformers/values"
@@ -29,7 +33,7 @@ import (
 // Host runs commands for the same client. Their replies are as from cgo.Context.Forward.
 type Host interface {
 	// Serve runs a command as a client of the new version would.
-	Serve(k *engine.Keyspace, args ...string) cgo.Reply
+	Serve(k *engine.Keyspace, args ...string) (cgo.Reply, error)
 	// RunLocally runs the client's command with other arguments, and propagates nothing.
 	RunLocally(args []string) cgo.Reply
 	// HasPatterns reports whether the command reads keys that it does not name, as SORT can.
@@ -47,12 +51,14 @@ type Host interface {
 type Command struct {
 	cmdtable.Request
 	Host      Host
-	Engine    *engine.Engine
+	Pipelines *engine.Pipelines
 	Keyspace  *engine.Keyspace
 	Viewpoint catalog.Viewpoint
 	Spellings *Spellings
 
 	keys []*key
+	// wait, once set, is the outcome. No further command is run.
+	wait *large.Wait
 }
 
 // key is one of a command's keys. Without a rule, it is outside every window.
@@ -66,10 +72,10 @@ type key struct {
 var noSteps = &steps.Pipeline{}
 
 func (c *Command) keyOf(old string) *key {
-	k := &key{old: old, name: old, rule: c.Viewpoint.RuleFor(old), up: noSteps, down: noSteps, limits: c.Engine.Limits()}
+	k := &key{old: old, name: old, rule: c.Viewpoint.RuleFor(old), up: noSteps, down: noSteps, limits: c.Keyspace.Planner.Limits(plan.CannotWait)}
 	if k.rule != nil {
 		k.name = k.rule.NewName(old)
-		k.up, k.down = c.Engine.Pipelines(k.rule)
+		k.up, k.down = c.Pipelines.Of(k.rule)
 	}
 	return k
 }
@@ -109,6 +115,15 @@ const (
 
 // Run returns the reply, or an error after which nothing has changed.
 func (c *Command) Run() (cgo.Reply, error) {
+	reply, err := c.run()
+	if c.wait != nil {
+		cgo.Discard(reply)
+		return nil, c.wait
+	}
+	return reply, err
+}
+
+func (c *Command) run() (cgo.Reply, error) {
 	c.keys = make([]*key, len(c.Positions))
 	for i, position := range c.Positions {
 		k := c.keyOf(c.Args[position])
@@ -116,7 +131,7 @@ func (c *Command) Run() (cgo.Reply, error) {
 			return nil, cgo.Error(fmt.Sprintf("NOTMIGRATED key %s cannot be used at version %s, since another name has the same new one, %s", text.Quote(k.old), text.Line(k.rule.From), text.Quote(k.name)))
 		}
 	}
-	if c.Role == cgo.ExportRole {
+	if c.Role == cmdtable.ExportRole {
 		return nil, errExport
 	}
 	layout := c.Layout()
@@ -130,7 +145,7 @@ func (c *Command) Run() (cgo.Reply, error) {
 	case onCopies:
 		return c.runOnCopies()
 	case reach == steps.Nothing:
-		return c.finish(c.serve(c.withNewNames()...)), nil
+		return c.finish(c.write(c.withNewNames()...)), nil
 	}
 	return c.runByElement(layout)
 }
@@ -139,7 +154,25 @@ func (c *Command) renames() bool {
 	return slices.ContainsFunc(c.keys, func(k *key) bool { return k.name != k.old })
 }
 
-func (c *Command) serve(args ...string) cgo.Reply { return c.Host.Serve(c.Keyspace, args...) }
+// serve runs one of the commands that this one takes.
+func (c *Command) serve(args ...string) cgo.Reply {
+	if c.wait != nil {
+		return cgo.ErrorReply(c.wait)
+	}
+	reply, err := c.Host.Serve(c.Keyspace, args...)
+	if err != nil {
+		errors.As(err, &c.wait)
+		return cgo.ErrorReply(err)
+	}
+	return reply
+}
+
+// write is serve for the command that may change a real key. There is no going back to wait after it.
+func (c *Command) write(args ...string) cgo.Reply {
+	reply := c.serve(args...)
+	c.Keyspace = c.Keyspace.With(plan.CannotWait)
+	return reply
+}
 
 func (c *Command) ask(args ...string) cgo.Reply { return cgo.Opened(c.serve(args...)) }
 
@@ -178,7 +211,7 @@ func (c *Command) reach(hasLayout bool) (reach steps.Reach, err error) {
 	needsStored := reach > steps.EachElement || c.Interest == cmdtable.InCarrying || c.Typed && !hasLayout && len(c.keys) > 1
 	reach = steps.Nothing
 	for i, k := range c.keys {
-		var stored engine.Content
+		var stored store.Content
 		if needsStored && c.mindsStored(i) {
 			if stored, err = c.describe(k); err != nil {
 				return reach, err
@@ -197,10 +230,10 @@ func (c *Command) mindsStored(i int) bool {
 	case cmdtable.InCarrying:
 		return i == 0
 	}
-	return k.rule != nil && c.Overwrites() != cmdtable.Set
+	return k.rule != nil && c.Overwrites() != plan.Set
 }
 
-func (c *Command) reachOf(k *key, stored engine.Content) steps.Reach {
+func (c *Command) reachOf(k *key, stored store.Content) steps.Reach {
 	switch {
 	case c.Typed && stored.Exists:
 		return max(k.reach(c.Kind), k.reach(stored.Kind))
@@ -217,16 +250,16 @@ func (c *Command) reachOf(k *key, stored engine.Content) steps.Reach {
 	return steps.Nothing
 }
 
-func (c *Command) describe(k *key) (engine.Content, error) {
-	view := c.Keyspace.View()
+func (c *Command) describe(k *key) (store.Content, error) {
+	view := engine.NewView(c.Keyspace)
 	defer view.Close()
 	substitute, err := view.Prepared(k.name, c.Host.MayMigrate())
 	if err != nil {
 		// A key that has failed can still be deleted.
-		if c.Overwrites() == cmdtable.Delete {
+		if _, waits := errors.AsType[*large.Wait](err); !waits && c.Overwrites() == plan.Delete {
 			err = nil
 		}
-		return engine.Content{}, err
+		return store.Content{}, err
 	}
 	return view.Describe(substitute), nil
 }

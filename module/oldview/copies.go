@@ -1,6 +1,7 @@
 package oldview
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"slices"
@@ -9,8 +10,9 @@ import (
 	"time"
 
 	"kvolve/cgo"
-	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
+	"kvolve/module/plan"
+	"kvolve/module/store"
 	"kvolve/transformers/steps"
 	"kvolve/transformers/values"
 )
@@ -23,7 +25,7 @@ type copied struct {
 	view     *engine.View
 	scratch  string
 	// stored is the key as it is, and before what the command found.
-	stored, before engine.Content
+	stored, before store.Content
 	// elements pairs the two, unless the steps need the whole value.
 	elements []seenElement
 	// dump stands in place of before for a key that was copied unread.
@@ -32,7 +34,7 @@ type copied struct {
 
 func (c *Command) runOnCopies() (reply cgo.Reply, err error) {
 	c.Host.InDestination(func(destination *engine.Keyspace) {
-		view, otherView := c.Keyspace.View(), destination.View()
+		view, otherView := engine.NewView(c.Keyspace), engine.NewView(destination)
 		defer view.Close()
 		defer otherView.Close()
 		args := slices.Clone(c.Args)
@@ -70,10 +72,10 @@ func (c *Command) runOnCopies() (reply cgo.Reply, err error) {
 
 // fill makes the copy. A read needs none of a key that down leaves as it is.
 func (c *Command) fill(p *copied, writes bool) error {
-	if writes && c.Overwrites() == cmdtable.Set {
+	if writes && c.Overwrites() == plan.Set {
 		var err error
 		// In a slot that is being moved away, the server runs no command on a missing key.
-		p.scratch, err = p.view.Put(p.name, engine.Content{Exists: cgo.InCluster(), Value: values.String("")})
+		p.scratch, err = p.view.Put(p.name, store.Content{Exists: cgo.InCluster(), Value: values.String("")})
 		return err
 	}
 	substitute, err := p.view.Prepared(p.name, c.Host.MayMigrate())
@@ -81,6 +83,11 @@ func (c *Command) fill(p *copied, writes bool) error {
 		return err
 	}
 	p.stored = p.view.Describe(substitute)
+	if db := p.keyspace.DB(); writes && p.stored.Exists {
+		// The command counts its uses on the copy, and storeAll carries them over.
+		usage := db.Info(substitute).Usage
+		defer func() { db.RestoreInfo(p.scratch, store.Info{Usage: usage}) }()
+	}
 	untouched := !p.stored.Exists || p.down.Reach(p.name, p.stored.Kind) == steps.Nothing
 	switch {
 	case untouched && !writes:
@@ -125,16 +132,16 @@ func (p *copied) goDown() (err error) {
 	return err
 }
 
-func (k *key) through(pipeline *steps.Pipeline, name string, in engine.Content) (engine.Content, error) {
+func (k *key) through(pipeline *steps.Pipeline, name string, in store.Content) (store.Content, error) {
 	// A plugin may keep the name for longer than the server does.
 	job := &steps.Job{
 		Stages: []steps.Stage{{Pipeline: pipeline, Key: strings.Clone(name), InstalledAt: time.Now().UnixMilli()}},
 		Kind:   in.Kind, Value: in.Value, ExpireAt: in.ExpireAt,
 	}
 	if steps.Run([]*steps.Job{job}, k.limits, time.Time{}); job.Err != nil || job.Dropped {
-		return engine.Content{}, job.Err
+		return store.Content{}, job.Err
 	}
-	return engine.Content{Exists: true, Kind: job.Kind, Value: job.Value, ExpireAt: job.ExpireAt, FieldExpiry: in.FieldExpiry}, nil
+	return store.Content{Exists: true, Kind: job.Kind, Value: job.Value, ExpireAt: job.ExpireAt, FieldExpiry: in.FieldExpiry}, nil
 }
 
 // storeAll works out every key's change before it makes any.
@@ -143,17 +150,24 @@ func (c *Command) storeAll(copies []*copied) error {
 	edits := c.Typed && c.Kind != values.KindString && (len(c.keys) == 1 || c.Layout() != nil)
 	changes := make([][]string, len(copies))
 	for i, p := range copies {
+		if db := p.keyspace.DB(); c.Overwrites() != plan.Set {
+			defer db.RestoreInfo(p.name, store.Info{Usage: db.Info(p.scratch).Usage})
+		}
 		var err error
-		if changes[i], err = p.change(edits, c.Overwrites() == cmdtable.Set); err != nil {
+		if changes[i], err = p.change(edits, c.Overwrites() == plan.Set); err != nil {
 			return p.cannotStore(err)
 		}
 	}
+	waiting := c.Keyspace.Waiting()
 	for i, change := range changes {
-		if change != nil {
-			if err := cgo.Failure(cgo.Opened(c.Host.Serve(copies[i].keyspace, change...))); err != nil {
-				return err
-			}
+		if change == nil {
+			continue
 		}
+		reply, err := c.Host.Serve(copies[i].keyspace.With(waiting), change...)
+		if err = cmp.Or(err, cgo.Failure(cgo.Opened(reply))); err != nil {
+			return err
+		}
+		waiting = plan.CannotWait
 	}
 	return nil
 }
@@ -189,7 +203,7 @@ func (p *copied) change(edits, overwritten bool) ([]string, error) {
 	return p.replace(result)
 }
 
-func fieldsOf(content engine.Content) map[string]string {
+func fieldsOf(content store.Content) map[string]string {
 	hash, _ := content.Value.(values.Hash)
 	fields := make(map[string]string, len(hash))
 	for _, field := range hash {
@@ -209,7 +223,7 @@ func (p *copied) shownFieldExpiry() map[string]int64 {
 
 // withUnseenFieldExpiry adds the TTLs that the copy could not carry, since down hides or
 // renames their fields. A field whose value has changed was written, which ends its TTL.
-func (p *copied) withUnseenFieldExpiry(result, after engine.Content) map[string]int64 {
+func (p *copied) withUnseenFieldExpiry(result, after store.Content) map[string]int64 {
 	if len(p.stored.FieldExpiry) == 0 {
 		return result.FieldExpiry
 	}
@@ -224,7 +238,7 @@ func (p *copied) withUnseenFieldExpiry(result, after engine.Content) map[string]
 	return expiry
 }
 
-func (p *copied) changeUnread(after engine.Content) ([]string, error) {
+func (p *copied) changeUnread(after store.Content) ([]string, error) {
 	dump := p.dumpOf(p.scratch)
 	if dump == p.dump {
 		return p.changeExpiry(after), nil
@@ -232,14 +246,14 @@ func (p *copied) changeUnread(after engine.Content) ([]string, error) {
 	return p.restore(dump, p.expiryFor(after))
 }
 
-func (p *copied) expiryFor(after engine.Content) int64 {
+func (p *copied) expiryFor(after store.Content) int64 {
 	if ttl := p.up.TTL(p.old, after.Kind); after.ExpireAt == 0 && ttl > 0 {
 		return time.Now().Add(ttl).UnixMilli()
 	}
 	return after.ExpireAt
 }
 
-func (p *copied) changeExpiry(after engine.Content) []string {
+func (p *copied) changeExpiry(after store.Content) []string {
 	switch after.ExpireAt {
 	case p.before.ExpireAt:
 		return nil
@@ -249,9 +263,9 @@ func (p *copied) changeExpiry(after engine.Content) []string {
 	return []string{"pexpireat", p.name, strconv.FormatInt(after.ExpireAt, 10)}
 }
 
-func (p *copied) goUp(after engine.Content, edits bool) (_ engine.Content, err error) {
+func (p *copied) goUp(after store.Content, edits bool) (_ store.Content, err error) {
 	if !after.Exists && edits && p.elements != nil {
-		after = engine.Content{Kind: p.stored.Kind, ExpireAt: p.stored.ExpireAt}
+		after = store.Content{Kind: p.stored.Kind, ExpireAt: p.stored.ExpireAt}
 	} else if !after.Exists {
 		return after, nil
 	}
@@ -269,7 +283,7 @@ func (p *copied) goUp(after engine.Content, edits bool) (_ engine.Content, err e
 	return after, err
 }
 
-func (p *copied) replace(result engine.Content) ([]string, error) {
+func (p *copied) replace(result store.Content) ([]string, error) {
 	text, isString := result.Value.(values.String)
 	switch {
 	case !result.Exists:

@@ -9,6 +9,7 @@ import (
 	"kvolve/cgo"
 	"kvolve/module/cmdtable"
 	"kvolve/module/engine"
+	"kvolve/module/store"
 	"kvolve/transformers/steps"
 	"kvolve/transformers/values"
 )
@@ -62,7 +63,7 @@ func (c *Command) runByElement(layout *cmdtable.Layout) (cgo.Reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	reply := c.serve(args...)
+	reply := c.write(args...)
 	if layout.Reply != cmdtable.NoElements {
 		reply, err = e.translateReply(cgo.Opened(reply))
 	}
@@ -248,7 +249,7 @@ func (e *byElement) move() (cgo.Reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	if reply := e.ask(e.withNewNames()...); cgo.Failure(reply) != nil {
+	if reply := cgo.Opened(e.write(e.withNewNames()...)); cgo.Failure(reply) != nil {
 		return reply, nil
 	}
 	if stored != found[0] {
@@ -282,14 +283,14 @@ func (e *byElement) popAtRandom() (cgo.Reply, error) {
 
 // onField runs the command on a hash that has only its field.
 func (e *byElement) onField() (cgo.Reply, error) {
-	k, field, view := e.keys[0], e.Args[2], e.Keyspace.View()
+	k, field, view := e.keys[0], e.Args[2], engine.NewView(e.Keyspace)
 	defer view.Close()
 	found := e.ask("hget", k.name, field)
 	if cgo.Failure(found) != nil {
 		return found, nil
 	}
 	// In a slot that is being moved away, the server runs no command on a missing key.
-	before := engine.Content{Exists: true, Value: values.Hash{{Name: "not " + field}}}
+	before := store.Content{Exists: true, Value: values.Hash{{Name: "not " + field}}}
 	if stored, exists := found.(cgo.Bulk); exists {
 		old, _, err := k.toOld(e.Kind, string(stored))
 		if err != nil {

@@ -3,25 +3,20 @@ package snapshot
 import (
 	"math"
 
+	"kvolve/module/store"
 	"kvolve/module/wire"
 )
 
-// Key is a stored name in a database.
-type Key struct {
-	DB   int
-	Name string
-}
-
 // Draft is a hidden key in which a large key's new value is built.
 type Draft struct {
-	Key
+	store.Location
 	// Local means that no record has told of it.
 	Local bool
 }
 
 // Queue is a stale list whose ends have been used. It describes the list only while that has the same Tag.
 type Queue struct {
-	Key
+	store.Location
 	Tag  int
 	Runs []Run
 }
@@ -34,26 +29,26 @@ type Run struct {
 
 const draftLetter, queueLetter = 'W', 'Q'
 
-func (k Key) start(letter byte) *wire.Writer {
+func start(letter byte, at store.Location) *wire.Writer {
 	w := &wire.Writer{Bytes: []byte{letter}}
-	w.Int(k.DB)
-	w.Text(k.Name)
+	w.Int(at.DB)
+	w.Text(at.Name)
 	return w
 }
 
 // Subject stands for the key in cgo.SaveNote.
-func (k Key) Subject() string { return string(k.start(0).Bytes) }
+func Subject(at store.Location) string { return string(start(0, at).Bytes) }
 
 // Chunk is for cgo.SaveNote.
 func (d Draft) Chunk() []byte {
-	w := d.start(draftLetter)
+	w := start(draftLetter, d.Location)
 	w.Bool(d.Local)
 	return w.Bytes
 }
 
 // Chunk is for cgo.SaveNote.
 func (q Queue) Chunk() []byte {
-	w := q.start(queueLetter)
+	w := start(queueLetter, q.Location)
 	w.Int(q.Tag)
 	w.Int(len(q.Runs))
 	for _, run := range q.Runs {
@@ -69,7 +64,7 @@ func (s *Snapshot) addNote(chunk []byte) bool {
 		return false
 	}
 	r := wire.NewReader(chunk[1:])
-	switch key := (Key{r.Int(math.MaxInt32), r.Text()}); chunk[0] {
+	switch key := (store.Location{DB: r.Int(math.MaxInt32), Name: r.Text()}); chunk[0] {
 	case draftLetter:
 		s.Drafts = append(s.Drafts, Draft{key, r.Bool()})
 	case queueLetter:

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"kvolve/module/catalog"
+	"kvolve/module/store"
 	"kvolve/transformers/specfile"
 )
 
@@ -54,8 +55,8 @@ func TestTheChunksOfOneShardAreJoined(t *testing.T) {
 }
 
 var (
-	draft = Draft{Key{3, "d"}, true}
-	queue = Queue{Key{0, "a:\xff"}, 0, []Run{{2, 1, "b:"}, {300, 0, "a:"}}}
+	draft = Draft{store.Location{DB: 3, Name: "d"}, true}
+	queue = Queue{store.Location{DB: 0, Name: "a:\xff"}, 0, []Run{{2, 1, "b:"}, {300, 0, "a:"}}}
 )
 
 func TestDraftsAndQueuesSurviveARoundTrip(t *testing.T) {

@@ -16,9 +16,9 @@ const maxWitnesses = 100
 // so their database keeps its floor until that epoch ends.
 type bystanders map[int][]string
 
-func (b bystanders) note(k *engine.Keyspace, names []string) {
+func (b bystanders) note(k *engine.Keyspace, names ...string) {
 	for _, name := range names {
-		for _, epoch := range k.Mixes(name) {
+		for _, epoch := range k.Planner.PathOf(name).Mixes {
 			if seen := b[epoch.Number]; len(seen) <= maxWitnesses && !slices.Contains(seen, name) {
 				b[epoch.Number] = append(seen, strings.Clone(name))
 			}
@@ -41,6 +41,6 @@ func (b bystanders) remain(k *engine.Keyspace, epoch *catalog.Epoch) bool {
 	names := b[epoch.Number]
 	return len(names) > maxWitnesses || slices.ContainsFunc(names, func(name string) bool {
 		isEpoch := func(other *catalog.Epoch) bool { return other.Number == epoch.Number }
-		return slices.ContainsFunc(k.Mixes(name), isEpoch) && k.Stores(name)
+		return slices.ContainsFunc(k.Planner.PathOf(name).Mixes, isEpoch) && k.DB().Has(name)
 	})
 }

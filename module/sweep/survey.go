@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"kvolve/cgo"
-	"kvolve/module/engine"
+	"kvolve/module/obstacle"
 )
 
 // Survey makes the passes that cgo/survey.h describes. They write nothing, so they run on replicas too, and with the sweep off.
@@ -17,7 +17,7 @@ func (s *Survey) Tick() time.Duration {
 	if start.Before(s.notBefore) {
 		return s.notBefore.Sub(start)
 	}
-	if engine.ForSweep.Exceeded(cgo.Detached.Flags()) || !cgo.Survey() {
+	if obstacle.ForSweep.Exceeded(cgo.Detached.Flags()) || !cgo.Survey() {
 		return IdleTime
 	}
 	for time.Since(start) < shortSlice && cgo.Survey() {

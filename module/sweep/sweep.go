@@ -13,6 +13,9 @@ import (
 	"kvolve/cgo"
 	"kvolve/module/catalog"
 	"kvolve/module/engine"
+	"kvolve/module/large"
+	"kvolve/module/obstacle"
+	"kvolve/module/plan"
 )
 
 const (
@@ -62,7 +65,7 @@ func (s *Sweep) SwapDatabases(first, second int) {
 
 func (s *Sweep) walkOf(db cgo.DB) *walk {
 	if s.walks[db.ID] == nil {
-		s.walks[db.ID] = &walk{cursor: cgo.NewCursor(), bystanders: bystanders{}}
+		s.walks[db.ID] = &walk{cursor: cgo.NewCursor(), awaited: map[string]*large.Wait{}, bystanders: bystanders{}}
 	}
 	return s.walks[db.ID]
 }
@@ -79,7 +82,7 @@ func (s *Sweep) Tick() time.Duration {
 		return IdleTime
 	}
 	var busy bool
-	s.engine.Work("sweep", "slice", func(ctx cgo.Context) {
+	cgo.Work("sweep", "slice", func(ctx cgo.Context) {
 		busy = s.slice(ctx, start.Add(shortSlice+(longSlice-shortSlice)*s.percent()/100))
 	})
 	if !busy {
@@ -106,7 +109,7 @@ func (s *Sweep) idle() bool {
 
 // Waiting says why the sweep cannot go on, or "".
 func (s *Sweep) Waiting(ctx cgo.Context) string {
-	if reason := engine.Obstacle(ctx, engine.ForSweep); reason != "" || s.percent() > 0 {
+	if reason := obstacle.ToMigrating(ctx, obstacle.ForSweep); reason != "" || s.percent() > 0 {
 		return reason
 	}
 	return "kvolve.sweep-percent is 0"
@@ -115,11 +118,11 @@ func (s *Sweep) Waiting(ctx cgo.Context) string {
 // slice reports whether it did any work.
 func (s *Sweep) slice(ctx cgo.Context, until time.Time) (busy bool) {
 	waiting := s.Waiting(ctx) != ""
-	if waiting && engine.Unwritable(ctx) != "" {
+	if waiting && obstacle.ToWriting(ctx) != "" {
 		return false
 	}
 	// The tasks and the walks take turns at going first.
-	if s.tasksFirst = !s.tasksFirst; s.tasksFirst && !waiting && s.engine.AdvanceTasks(ctx, until) {
+	if s.tasksFirst = !s.tasksFirst; s.tasksFirst && !waiting && s.engine.Scheduler.Advance(ctx, until) {
 		return true
 	}
 	allWalked := true
@@ -127,7 +130,7 @@ func (s *Sweep) slice(ctx cgo.Context, until time.Time) (busy bool) {
 		db := ctx.DB(id)
 		w := s.walkOf(db)
 		if !waiting && !busy && w.due(s.engine) {
-			s.engine.Use(db, func(k *engine.Keyspace) { w.advance(k, until) })
+			s.engine.Use(db, plan.CanWait, func(k *engine.Keyspace) { w.advance(k, until) })
 			busy = true
 		}
 		if db.Empty() || w.complete && !db.HasFailures() && !w.bystanders.matter(s.engine.Catalog()) {
@@ -139,15 +142,13 @@ func (s *Sweep) slice(ctx cgo.Context, until time.Time) (busy bool) {
 	if allWalked {
 		s.Settle(ctx)
 	}
-	return busy || !waiting && s.engine.AdvanceTasks(ctx, until)
+	return busy || !waiting && s.engine.Scheduler.Advance(ctx, until)
 }
 
 // Settle is Engine.Settle, with what the walks have seen.
 func (s *Sweep) Settle(ctx cgo.Context) {
 	s.engine.Settle(ctx, func(epoch *catalog.Epoch) (mixed bool) {
-		for _, id := range cgo.DirtyDatabases() {
-			s.engine.Use(ctx.DB(id), func(k *engine.Keyspace) { mixed = mixed || s.walkOf(k.DB()).bystanders.remain(k, epoch) })
-		}
+		s.engine.UseDirty(ctx, plan.CanWait, func(k *engine.Keyspace) { mixed = mixed || s.walkOf(k.DB()).bystanders.remain(k, epoch) })
 		return mixed
 	})
 }

@@ -1,17 +1,19 @@
 package sweep
 
 import (
+	"maps"
 	"slices"
 	"time"
 
 	"kvolve/cgo"
 	"kvolve/module/engine"
+	"kvolve/module/large"
+	"kvolve/module/plan"
 )
 
 const (
-	// A page is sized to take most of a slice, since handing a batch of keys to
-	// a plugin costs as much as several keys do.
-	minBuckets, maxBuckets = 4, 1024
+	// A page takes a part of a slice, and is yet a batch that is worth handing to a plugin.
+	pageBuckets = 64
 	// A database with failed keys is walked again after a rest, which is at
 	// least minRest and restFactor times as long as the last round took.
 	minRest    = time.Second
@@ -26,8 +28,7 @@ type walk struct {
 	// names are stale keys that were found but not yet migrated.
 	names []string
 	// awaited are stale keys that have been left to tasks, and are looked at again after those.
-	awaited []engine.Awaited
-	buckets int
+	awaited map[string]*large.Wait
 	// begun and lastPage mean that the cursor has left its start, and has reached its end.
 	begun, lastPage bool
 	// skipped means that this round has left a key for later.
@@ -43,20 +44,20 @@ type walk struct {
 
 // due reports whether there is work, and starts another round if that is worth it.
 func (w *walk) due(e *engine.Engine) bool {
-	w.awaited = slices.DeleteFunc(w.awaited, func(key engine.Awaited) bool {
-		over := key.Over()
-		if over && !slices.Contains(w.names, key.Name) {
-			w.names = append(w.names, key.Name)
+	for name, wait := range w.awaited {
+		if wait.Over() {
+			if delete(w.awaited, name); !slices.Contains(w.names, name) {
+				w.names = append(w.names, name)
+			}
 		}
-		return over
-	})
+	}
 	if len(w.names) == 0 && w.lastPage && len(w.awaited) > 0 || len(w.awaited) >= maxAwaited {
 		return false
 	}
 	if !w.lastPage || len(w.names) > 0 {
 		return true
 	}
-	if time.Now().Before(w.restUntil) || w.complete && !e.WorthAnotherPass() {
+	if time.Now().Before(w.restUntil) || w.complete && !e.Failures.WorthAnotherPass() {
 		return false
 	}
 	w.cursor.Close()
@@ -67,22 +68,19 @@ func (w *walk) due(e *engine.Engine) bool {
 func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 	start := time.Now()
 	halfway := start.Add(until.Sub(start) / 2)
-	for now, more := start, true; more; more = now.Before(halfway) && len(w.awaited) < maxAwaited && (len(w.names) > 0 || !w.lastPage) {
-		began, fresh := now, len(w.names) == 0
-		if fresh {
+	for more := true; more; more = time.Now().Before(halfway) && len(w.awaited) < maxAwaited && (len(w.names) > 0 || !w.lastPage) {
+		if len(w.names) == 0 {
 			w.turnPage(k, k.DB())
 		}
-		var awaited []engine.Awaited
-		w.names, awaited = k.MigrateSome(w.names, until)
-		w.awaited = append(w.awaited, awaited...)
-		if now = time.Now(); fresh {
-			w.resizePage(now.Sub(began), until.Sub(start))
+		swept := k.Sweep(w.names, until)
+		w.names = swept.Rest
+		maps.Copy(w.awaited, swept.Awaited)
+		for _, failed := range swept.Failed {
+			if w.skipped = w.skipped || failed.Failure == plan.Misrouted; !w.complete {
+				w.bystanders.note(k, failed.Name)
+			}
 		}
 	}
-	if !w.complete {
-		w.bystanders.note(k, k.FailedBystanders)
-	}
-	w.skipped = w.skipped || k.Misrouted
 	w.spent += time.Since(start)
 	if w.lastPage && len(w.names)+len(w.awaited) == 0 {
 		w.complete = w.complete || !w.skipped
@@ -94,20 +92,12 @@ func (w *walk) turnPage(k *engine.Keyspace, db cgo.DB) {
 	if !w.begun {
 		w.begun, w.skipped = true, w.skipped || !w.complete && db.HidesKeys()
 	}
-	page := db.Sweep(w.cursor, max(w.buckets, minBuckets))
+	page := db.Sweep(w.cursor, pageBuckets)
 	// A page can repeat a name while the server resizes its table.
 	slices.Sort(page.Names)
 	w.names, w.lastPage = slices.Compact(page.Names), page.Done
 	if !w.complete {
 		w.scanned += page.Visited
-		w.bystanders.note(k, page.Bystanders)
-	}
-}
-
-func (w *walk) resizePage(took, slice time.Duration) {
-	if took > slice || len(w.names) > 0 {
-		w.buckets -= w.buckets / 4
-	} else if took < slice*3/4 {
-		w.buckets = min(w.buckets+w.buckets/8+1, maxBuckets)
+		w.bystanders.note(k, page.Bystanders...)
 	}
 }

@@ -33,6 +33,18 @@ static int length(void *ctx, void **argv, int argc) {
     return API(int, UnblockClient, void *, void *)(blocked, NULL);
 }
 
+/* JSON.MGET key... path: opens each key, and answers its length. As in RedisJSON, only the first is declared.
+ * NEIGHBOUR.MGET is the same under a name that KVolve does not know. */
+static int lengths(void *ctx, void **argv, int argc) {
+    API(int, ReplyWithArray, void *, long)(ctx, argc - 2);
+    for (int i = 1; i < argc - 1; i++) {
+        void *key = API(void *, OpenKey, void *, void *, int)(ctx, argv[i], 1);
+        API(int, ReplyWithLongLong, void *, long long)(ctx, (long long)API(size_t, ValueLength, void *)(key));
+        API(void, CloseKey, void *)(key);
+    }
+    return 0;
+}
+
 /* NEIGHBOUR.LOGIN: as a user that the ACL list does not have. */
 static int login(void *ctx, void **argv, int argc) {
     (void)argv, (void)argc;
@@ -76,11 +88,23 @@ static int forget(void *ctx, void **argv, int argc) {
 
 static void *indexed;
 
+static void *renamed_from;
+
+/* Like a search module, it has kept the old name without holding it. It does not
+ * read the value again, nor look whether it has the new name already. */
+static int follow_rename(void *name) {
+    void *value = API(void *, DictGet, void *, void *, int *)(indexed, renamed_from, NULL);
+    if (value && !API(int, DictSet, void *, void *, void *)(indexed, name, value)) API(int, DictDel, void *, void *, void *)(indexed, renamed_from, NULL);
+    return value != NULL;
+}
+
 /* Keeps the field f of each hash, by the events that a search module follows. Like one, it ignores other types. */
 static int on_change(void *ctx, int type, const char *event, void *name) {
     (void)type;
-    if (!strcmp(event, "del") || !strcmp(event, "rename_from")) return API(int, DictDel, void *, void *, void *)(indexed, name, NULL);
-    if (strcmp(event, "hset") && strcmp(event, "restore") && strcmp(event, "rename_to") && strcmp(event, "copy_to")) return 0;
+    if (!strcmp(event, "del")) return API(int, DictDel, void *, void *, void *)(indexed, name, NULL);
+    if (!strcmp(event, "rename_from")) renamed_from = name;
+    if (!strcmp(event, "rename_to") && follow_rename(name)) return 0;
+    if (strcmp(event, "hset") && strcmp(event, "hexpire") && strcmp(event, "restore") && strcmp(event, "rename_to") && strcmp(event, "copy_to")) return 0;
     enum { READ = 1, HASH = 3, C_FIELDS = 1 << 2 };
     void *key = API(void *, OpenKey, void *, void *, int)(ctx, name, READ), *value = NULL;
     if (API(int, KeyType, void *)(key) == HASH) API(int, HashGet, void *, int, ...)(key, C_FIELDS, "f", &value, NULL);
@@ -131,5 +155,5 @@ int RedisModule_OnLoad(void *ctx) {
     return add(ctx, "neighbour.get", get, 0) || add(ctx, "neighbour.length", length, 1) || add(ctx, "neighbour.login", login, 0) ||
            add(ctx, "neighbour.created", created, 0) || add(ctx, "neighbour.forget", forget, 1) ||
            add(ctx, "neighbour.index", list_index, 0) || add(ctx, "neighbour.undeclared", length, 0) ||
-           add(ctx, "neighbour.scribble", scribble, 0);
+           add(ctx, "neighbour.scribble", scribble, 0) || add(ctx, "json.mget", lengths, 1) || add(ctx, "neighbour.mget", lengths, 1);
 }

@@ -54,11 +54,8 @@ type watch struct {
 
 // runWatched runs jobs until one has to be left, and returns how many it has dealt with.
 func runWatched(jobs []*Job, limits Limits, until time.Time) (done int) {
-	w, spare := &watch{}, &spareForServer
-	if limits.Cancelled != nil {
-		spare = &spareForBackground
-	}
-	w.worker = startTask(spare, func() { w.work(jobs, limits, until) })
+	w := &watch{}
+	w.worker = startTask(func() { w.work(jobs, limits, until) })
 	for wait := min(limits.Timeout, cmp.Or(limits.Patience, limits.Timeout)); !w.worker.await(wait); {
 		var left bool
 		if wait, done, left = w.leaveIfLate(jobs, limits.Patience > 0); left {

@@ -16,7 +16,6 @@ import (
 type worker struct {
 	state atomic.Uint32
 	task  func()
-	spare *atomic.Pointer[worker]
 }
 
 const (
@@ -25,27 +24,21 @@ const (
 	workerGone
 )
 
-// The server's thread keeps a worker apart from the others', since a worker has its first caller's scheduling.
-var spareForServer, spareForBackground atomic.Pointer[worker]
+var spare atomic.Pointer[worker]
 
-func startTask(spare *atomic.Pointer[worker], task func()) *worker {
+func startTask(task func()) *worker {
 	w := spare.Swap(nil)
 	if w == nil {
-		w = &worker{spare: spare}
-		scheduling, _ := unix.SchedGetAttr(0, 0)
-		go w.serve(scheduling)
+		w = &worker{}
+		go w.serve()
 	}
 	w.task = task
 	w.enter(workerBusy)
 	return w
 }
 
-// serve takes the scheduling of its first caller, if that is known. The module's other
-// threads wait their turn for a core, and the server would wait with this one.
-func (w *worker) serve(scheduling *unix.SchedAttr) {
-	if runtime.LockOSThread(); scheduling != nil {
-		_ = unix.SchedSetAttr(0, scheduling, 0) // A refusal costs only time.
-	}
+func (w *worker) serve() {
+	runtime.LockOSThread()
 	// A task can end the goroutine.
 	defer w.enter(workerGone)
 	for {
@@ -67,7 +60,7 @@ func (w *worker) serve(scheduling *unix.SchedAttr) {
 func (w *worker) await(timeout time.Duration) bool {
 	w.sleepWhile(workerBusy, new(unix.NsecToTimespec(int64(timeout))))
 	state := w.state.Load()
-	if state == workerIdle && !w.spare.CompareAndSwap(nil, w) {
+	if state == workerIdle && !spare.CompareAndSwap(nil, w) {
 		w.enter(workerGone)
 	}
 	return state != workerBusy

@@ -1,3 +1,0 @@
-#include "dialect.h"
-
-KvDialect kv_dialect;

@@ -122,8 +122,8 @@ func (c *Catalog) Epoch() int { return len(c.Epochs) }
 // Pending reports whether any key may be stale.
 func (c *Catalog) Pending() bool { return len(c.pending) > 0 }
 
-// draft copies the history, for changing it and then calling derive.
-func (c *Catalog) draft() *Catalog {
+// clone copies the history, for changing it and then calling derive.
+func (c *Catalog) clone() *Catalog {
 	next := &Catalog{Plugins: map[Digest][]byte{}, Bindings: map[string]Declaration{}}
 	maps.Copy(next.Bindings, c.Bindings)
 	maps.Copy(next.Plugins, c.Plugins)
@@ -194,7 +194,7 @@ func (c *Catalog) Settle(awaited func(*Rule) bool) *Catalog {
 			continue
 		}
 		if next == c {
-			next = c.draft()
+			next = c.clone()
 		}
 		next.Epochs[epoch.Number-1].Settled = true
 		// Until now, that it was unsettled told which keys skip its rollback.

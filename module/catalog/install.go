@@ -23,12 +23,13 @@ type Request struct {
 // Apply returns the catalog after a request, which is c itself if nothing changes.
 // It neither compiles the steps nor runs the examples.
 func (c *Catalog) Apply(request Request) (*Catalog, error) {
-	next := c.draft()
-	change := c.install
+	next := c.clone()
+	e := edit{request, c, next}
+	change := e.install
 	if request.Down {
-		change = c.rollBack
+		change = e.rollBack
 	}
-	changed, err := change(next, request)
+	changed, err := change()
 	if err != nil || !changed {
 		return c, err
 	}
@@ -37,6 +38,12 @@ func (c *Catalog) Apply(request Request) (*Catalog, error) {
 		return c, err
 	}
 	return next, nil
+}
+
+// edit is a request that is being carried out on a clone of the current catalog.
+type edit struct {
+	Request
+	current, next *Catalog
 }
 
 func refuse(update specfile.Update, hint, format string, args ...any) error {
@@ -48,8 +55,8 @@ func (r *Rule) isFor(update specfile.Update) bool {
 }
 
 // liveRule finds the installed update with the same prefix and versions, or nil.
-func (c *Catalog) liveRule(update specfile.Update) *Rule {
-	for _, rule := range c.Rules {
+func (e edit) liveRule(update specfile.Update) *Rule {
+	for _, rule := range e.current.Rules {
 		if rule.Epoch.Live() && rule.isFor(update) {
 			return rule
 		}
@@ -57,20 +64,20 @@ func (c *Catalog) liveRule(update specfile.Update) *Rule {
 	return nil
 }
 
-// counterpart finds a rule in a draft of its catalog.
-func (c *Catalog) counterpart(rule *Rule) *Rule {
-	return c.Epochs[rule.Epoch.Number-1].Rules[slices.Index(rule.Epoch.Rules, rule)]
+// counterpart finds the clone of a rule.
+func (e edit) counterpart(rule *Rule) *Rule {
+	return e.next.Epochs[rule.Epoch.Number-1].Rules[slices.Index(rule.Epoch.Rules, rule)]
 }
 
-func (c *Catalog) install(next *Catalog, request Request) (changed bool, err error) {
-	updates := request.Spec.Updates
-	if !request.Replace && !slices.ContainsFunc(updates, func(u specfile.Update) bool { return c.liveRule(u) != nil }) {
-		return true, c.addEpoch(next, request)
+func (e edit) install() (changed bool, err error) {
+	updates := e.Spec.Updates
+	if !e.Replace && !slices.ContainsFunc(updates, func(u specfile.Update) bool { return e.liveRule(u) != nil }) {
+		return true, e.addEpoch()
 	}
 	for _, update := range updates {
-		rule := c.liveRule(update)
+		rule := e.liveRule(update)
 		switch {
-		case rule == nil && request.Replace:
+		case rule == nil && e.Replace:
 			return false, refuse(update, "leave out REPLACE to install it", "this update is not installed, so it has no steps to replace")
 		case rule == nil:
 			return false, refuse(update, "put new updates in a spec of their own", "this update is not installed, but others in the spec are")
@@ -78,7 +85,7 @@ func (c *Catalog) install(next *Catalog, request Request) (changed bool, err err
 		if err := rule.checkNames(update); err != nil {
 			return false, err
 		}
-		replaced, err := next.reinstall(rule, update, update.Up, request)
+		replaced, err := e.reinstall(rule, update, update.Up)
 		if err != nil {
 			return false, err
 		}
@@ -95,19 +102,19 @@ func (r *Rule) checkNames(update specfile.Update) error {
 	return nil
 }
 
-// reinstall handles a rule that is sent again. c is a draft.
-func (c *Catalog) reinstall(rule *Rule, update specfile.Update, steps []specfile.Step, request Request) (replaced bool, err error) {
+// reinstall handles a rule that is sent again.
+func (e edit) reinstall(rule *Rule, update specfile.Update, steps []specfile.Step) (replaced bool, err error) {
 	sameSteps := rule.Fingerprint == specfile.Fingerprint(steps)
 	inUse := rule.Epoch.Pending() || rule.Epoch.Open
 	if rule.Epoch.Open {
 		sameSteps = sameSteps && specfile.Fingerprint(rule.Down) == specfile.Fingerprint(update.Down)
-		c.counterpart(rule).Down = update.Down
+		e.counterpart(rule).Down = update.Down
 	}
 	switch {
-	case rule.Epoch.Open && !request.Spec.Rolling:
+	case rule.Epoch.Open && !e.Spec.Rolling:
 		return false, refuse(update, "restore `rolling: true`; completing the spec ends its window", "the update of %s is installed as a rolling one", rule)
-	case inUse && request.Replace:
-		return true, c.setSteps(c.counterpart(rule), steps, request.Plugins)
+	case inUse && e.Replace:
+		return true, e.setSteps(e.counterpart(rule), steps)
 	case !inUse && !sameSteps:
 		return false, refuse(update, "REPLACE works only while an update is pending, so restore the spec and put the change in a new update",
 			"the update of %s has finished, with other steps", rule)
@@ -116,7 +123,7 @@ func (c *Catalog) reinstall(rule *Rule, update specfile.Update, steps []specfile
 			"the update of %s is installed with other steps", rule)
 	}
 	for file, digest := range rule.Plugins {
-		if plugin, sent := request.Plugins[file]; sent && plugin.Digest != digest {
+		if plugin, sent := e.Plugins[file]; sent && plugin.Digest != digest {
 			return false, refuse(update, "use REPLACE to swap it for the keys that the update has not reached",
 				"the update of %s is installed with another build of %s", rule, text.Quote(file))
 		}
@@ -124,49 +131,49 @@ func (c *Catalog) reinstall(rule *Rule, update specfile.Update, steps []specfile
 	return false, nil
 }
 
-// setSteps gives a rule of the draft c its steps.
-func (c *Catalog) setSteps(rule *Rule, steps []specfile.Step, plugins map[string]Plugin) error {
+// setSteps gives a rule of the clone its steps.
+func (e edit) setSteps(rule *Rule, steps []specfile.Step) error {
 	rule.Steps, rule.Fingerprint, rule.Plugins = steps, specfile.Fingerprint(steps), map[string]Digest{}
 	for _, step := range slices.Concat(steps, rule.Down) {
 		if _, known := rule.Plugins[step.Plugin]; known || step.Plugin == "" {
 			continue
 		}
-		plugin, sent := plugins[step.Plugin]
+		plugin, sent := e.Plugins[step.Plugin]
 		if !sent {
 			return &specfile.Error{Line: step.Line, Msg: fmt.Sprintf("the plugin %s was not sent", text.Quote(step.Plugin)),
 				Hint: "add PLUGIN with that name and the file's bytes, or use `kvolve apply`"}
 		}
-		rule.Plugins[step.Plugin], c.Plugins[plugin.Digest] = plugin.Digest, plugin.Image
+		rule.Plugins[step.Plugin], e.next.Plugins[plugin.Digest] = plugin.Digest, plugin.Image
 	}
 	return nil
 }
 
-func (c *Catalog) addEpoch(next *Catalog, request Request) error {
-	epoch := &Epoch{InstalledAt: request.Now, Open: request.Spec.Rolling}
-	for _, update := range request.Spec.Updates {
-		if err := c.checkVersions(update, request.Spec.Updates); err != nil {
+func (e edit) addEpoch() error {
+	epoch := &Epoch{InstalledAt: e.Now, Open: e.Spec.Rolling}
+	for _, update := range e.Spec.Updates {
+		if err := e.checkVersions(update); err != nil {
 			return err
 		}
 		rule := &Rule{Prefix: update.Prefix, Target: update.Target(), Reshape: update.Reshape, From: update.From, To: update.To, Compatible: update.Compatible}
-		if i := slices.IndexFunc(c.Windows, rule.sharesKeys); i >= 0 {
+		if i := slices.IndexFunc(e.current.Windows, rule.sharesKeys); i >= 0 {
 			return refuse(update, "complete that first, with `kvolve complete` or KVOLVE.COMPLETE",
-				"the rolling update of %s shares keys with this one, and its window is still open", c.Windows[i])
+				"the rolling update of %s shares keys with this one, and its window is still open", e.current.Windows[i])
 		}
 		if epoch.Open {
 			rule.Down = update.Down
 		}
-		if err := next.setSteps(rule, update.Up, request.Plugins); err != nil {
+		if err := e.setSteps(rule, update.Up); err != nil {
 			return err
 		}
 		epoch.Rules = append(epoch.Rules, rule)
 	}
-	next.Epochs = append(next.Epochs, epoch)
+	e.next.Epochs = append(e.next.Epochs, epoch)
 	return nil
 }
 
-func (c *Catalog) checkVersions(update specfile.Update, all []specfile.Update) error {
+func (e edit) checkVersions(update specfile.Update) error {
 	prefix, target := text.Prefix(update.Prefix), text.Prefix(update.Target())
-	switch version := c.Version(update.Prefix); {
+	switch version := e.current.Version(update.Prefix); {
 	case version.Retired:
 		return refuse(update, "update that prefix instead", "prefix %s %s", prefix, version.describe())
 	case version.Label != update.From:
@@ -174,10 +181,10 @@ func (c *Catalog) checkVersions(update specfile.Update, all []specfile.Update) e
 			"from is %s, but prefix %s %s", text.Line(update.From), prefix, version.describe())
 	}
 	// Otherwise an old spec could not be told from a new one, nor an old client.
-	if slices.ContainsFunc(c.Rules, func(r *Rule) bool { return r.Epoch.Live() && r.Prefix == update.Target() && r.From == update.To }) {
+	if slices.ContainsFunc(e.current.Rules, func(r *Rule) bool { return r.Epoch.Live() && r.Prefix == update.Target() && r.From == update.To }) {
 		return refuse(update, "choose a new label, or go back with DOWN", "prefix %s has been at version %s before", target, text.Line(update.To))
 	}
-	if other := c.otherVersionOfTarget(update, all); other != update.To {
+	if other := e.otherVersionOfTarget(update); other != update.To {
 		return refuse(update, "one prefix has one version, so make to the same",
 			"the keys would join prefix %s, which is at version %s", target, text.Line(other))
 	}
@@ -186,9 +193,9 @@ func (c *Catalog) checkVersions(update specfile.Update, all []specfile.Update) e
 
 // otherVersionOfTarget returns the version that other keys under the update's
 // target will have. That is the update's own if nothing says otherwise.
-func (c *Catalog) otherVersionOfTarget(update specfile.Update, all []specfile.Update) string {
-	current, named := c.versions[update.Target()]
-	for _, other := range all {
+func (e edit) otherVersionOfTarget(update specfile.Update) string {
+	current, named := e.current.versions[update.Target()]
+	for _, other := range e.Spec.Updates {
 		if other.Target() == update.Target() && other.To != update.To {
 			return other.To
 		}

@@ -8,8 +8,8 @@ import (
 )
 
 // epochOf finds the latest epoch that installed exactly these updates, or nil.
-func (c *Catalog) epochOf(updates []specfile.Update) *Epoch {
-	for _, epoch := range slices.Backward(c.Epochs) {
+func (e edit) epochOf(updates []specfile.Update) *Epoch {
+	for _, epoch := range slices.Backward(e.current.Epochs) {
 		if epoch.installed(updates) {
 			return epoch
 		}
@@ -23,16 +23,16 @@ func (e *Epoch) installed(updates []specfile.Update) bool {
 
 // pendingRollbacks are those of a spec that have keys left, although it may have been installed again since.
 // The down of an install with other steps or names is no substitute for an earlier one's.
-func (c *Catalog) pendingRollbacks(updates []specfile.Update) (rollbacks []*Epoch) {
-	latest := c.epochOf(updates)
-	for _, epoch := range c.Epochs {
-		if epoch.UndoneBy == 0 || !c.Epochs[epoch.UndoneBy-1].Pending() || !epoch.installed(updates) {
+func (e edit) pendingRollbacks(updates []specfile.Update) (rollbacks []*Epoch) {
+	latest := e.epochOf(updates)
+	for _, epoch := range e.current.Epochs {
+		if epoch.UndoneBy == 0 || !e.current.Epochs[epoch.UndoneBy-1].Pending() || !epoch.installed(updates) {
 			continue
 		}
 		if epoch == latest || !slices.ContainsFunc(updates, func(u specfile.Update) bool {
 			return epoch.ruleOf(u).Fingerprint != specfile.Fingerprint(u.Up) || epoch.ruleOf(u).checkNames(u) != nil
 		}) {
-			rollbacks = append(rollbacks, c.Epochs[epoch.UndoneBy-1])
+			rollbacks = append(rollbacks, e.current.Epochs[epoch.UndoneBy-1])
 		}
 	}
 	return rollbacks
@@ -69,13 +69,13 @@ func CheckReversible(spec *specfile.Spec) error {
 	return nil
 }
 
-func (c *Catalog) rollBack(next *Catalog, request Request) (changed bool, err error) {
-	updates := request.Spec.Updates
-	epoch := c.epochOf(updates)
-	if epoch == nil || epoch.UndoneBy != 0 && c.liveRule(updates[0]) != nil {
+func (e edit) rollBack() (changed bool, err error) {
+	updates := e.Spec.Updates
+	epoch := e.epochOf(updates)
+	if epoch == nil || epoch.UndoneBy != 0 && e.liveRule(updates[0]) != nil {
 		return false, refuse(updates[0], "DOWN takes the whole spec as it was installed", "this spec is not installed")
 	}
-	if err := CheckReversible(request.Spec); err != nil {
+	if err := CheckReversible(e.Spec); err != nil {
 		return false, err
 	}
 	for _, update := range updates {
@@ -83,22 +83,22 @@ func (c *Catalog) rollBack(next *Catalog, request Request) (changed bool, err er
 			return false, err
 		}
 	}
-	switch pending := c.pendingRollbacks(updates); {
-	case request.Replace && len(pending) > 0:
-		return next.reinstallRollbacks(request, pending...)
+	switch pending := e.pendingRollbacks(updates); {
+	case e.Replace && len(pending) > 0:
+		return e.reinstallRollbacks(pending...)
 	case epoch.UndoneBy != 0:
-		return next.reinstallRollbacks(request, c.Epochs[epoch.UndoneBy-1])
-	case request.Replace:
+		return e.reinstallRollbacks(e.current.Epochs[epoch.UndoneBy-1])
+	case e.Replace:
 		return false, refuse(updates[0], "leave out REPLACE to roll it back", "this spec is not rolled back, so there are no down steps to replace")
 	}
-	return true, c.addRollback(next, epoch, request)
+	return true, e.addRollback(epoch)
 }
 
-// reinstallRollbacks handles a rollback that is sent again. c is a draft.
-func (c *Catalog) reinstallRollbacks(request Request, rollbacks ...*Epoch) (changed bool, err error) {
+// reinstallRollbacks handles a rollback that is sent again.
+func (e edit) reinstallRollbacks(rollbacks ...*Epoch) (changed bool, err error) {
 	for _, rollback := range rollbacks {
-		for _, update := range request.Spec.Updates {
-			replaced, err := c.reinstall(rollback.ruleOf(reverse(update)), update, update.Down, request)
+		for _, update := range e.Spec.Updates {
+			replaced, err := e.reinstall(rollback.ruleOf(reverse(update)), update, update.Down)
 			if err != nil {
 				return false, err
 			}
@@ -108,29 +108,29 @@ func (c *Catalog) reinstallRollbacks(request Request, rollbacks ...*Epoch) (chan
 	return changed, nil
 }
 
-func (c *Catalog) addRollback(next *Catalog, epoch *Epoch, request Request) error {
-	rollback := &Epoch{InstalledAt: request.Now, Undoes: epoch.Number}
-	for _, update := range request.Spec.Updates {
+func (e edit) addRollback(epoch *Epoch) error {
+	rollback := &Epoch{InstalledAt: e.Now, Undoes: epoch.Number}
+	for _, update := range e.Spec.Updates {
 		installed := epoch.ruleOf(update)
-		if installed.Fingerprint != specfile.Fingerprint(update.Up) && (!request.Sharded || !epoch.Settled) {
+		if installed.Fingerprint != specfile.Fingerprint(update.Up) && (!e.Sharded || !epoch.Settled) {
 			return refuse(update, "DOWN needs up as it was installed, or last swapped with REPLACE",
 				"the update of %s is installed with other up steps", installed)
 		}
-		if later := c.laterOverlap(installed); later != nil {
+		if later := e.laterOverlap(installed); later != nil {
 			return refuse(update, "roll that back first", "the update of %s came later, and shares keys with this one", later)
 		}
 		rule := &Rule{Prefix: installed.Target, Target: installed.Prefix, Reshape: installed.Reshape.Reversed(), From: installed.To, To: installed.From}
-		if err := next.setSteps(rule, update.Down, request.Plugins); err != nil {
+		if err := e.setSteps(rule, update.Down); err != nil {
 			return err
 		}
 		rollback.Rules = append(rollback.Rules, rule)
 	}
-	next.Epochs = append(next.Epochs, rollback)
+	e.next.Epochs = append(e.next.Epochs, rollback)
 	return nil
 }
 
-func (c *Catalog) laterOverlap(rule *Rule) *Rule {
-	for _, later := range slices.Backward(c.Rules) {
+func (e edit) laterOverlap(rule *Rule) *Rule {
+	for _, later := range slices.Backward(e.current.Rules) {
 		if later.Epoch.Number > rule.Epoch.Number && later.Epoch.Live() && rule.sharesKeys(later) {
 			return later
 		}

@@ -24,7 +24,7 @@ func (c *Catalog) WindowOf(prefix string) *Epoch {
 
 // Complete returns the catalog in which an epoch's window has ended.
 func (c *Catalog) Complete(epoch *Epoch) *Catalog {
-	next := c.draft()
+	next := c.clone()
 	next.Epochs[epoch.Number-1].Open = false
 	next.derive()
 	return next
@@ -35,7 +35,7 @@ func (c *Catalog) Bind(user string, declaration Declaration) (*Catalog, error) {
 	if maps.Equal(c.Bindings[user], declaration) {
 		return c, nil
 	}
-	next := c.draft()
+	next := c.clone()
 	if next.Bindings[strings.Clone(user)] = declaration; declaration == nil {
 		delete(next.Bindings, user)
 	}

@@ -7,7 +7,7 @@ import (
 	"kvolve/module/obstacle"
 )
 
-// Survey makes the passes that cgo/survey.h describes. They write nothing, so they run on replicas too, and with the sweep off.
+// Survey makes the passes that cgo/bloom.h describes. They write nothing, so they run on replicas too, and with the sweep off.
 type Survey struct{ notBefore time.Time }
 
 // Tick works for one slice if one is due, and returns how soon to call it again.

@@ -22,7 +22,7 @@ type Blocked struct {
 	Timeout time.Duration
 	// Ready is called whenever one of the Keys is, outside any command. It returns nil to go on waiting.
 	Ready func(Call) Reply
-	// Ended is called if the server ends a wait for Keys. There is then no need to Answer.
+	// Ended is called when the server is through with the client. A wait for Keys can end without an Answer.
 	Ended func()
 	Fate  Fate
 

@@ -169,7 +169,14 @@ func (m *module) tick() {
 		m.waiters.Tick()
 		delay = min(delay, m.sweep.Tick(), m.survey.Tick())
 	}
-	m.waiters.TimeOut(m.lot.SettleLateKeys(), false)
+	m.settleLateKeys(false)
 	delay = min(delay, m.lot.Tick())
-	m.waiters.TimeOut(m.lot.SettleLateKeys(), true)
+	m.settleLateKeys(true)
+}
+
+// settleLateKeys minds the commands whose keys are forgotten only after clients' writes. The install has ended those that a migration could wake.
+func (m *module) settleLateKeys(byClients bool) {
+	if late := m.lot.SettleLateKeys(); (late.BlockedOn || late.Filled && byClients) && m.lot.OthersBlocked() {
+		m.waiters.TimeOut(late.BlockedOn)
+	}
 }

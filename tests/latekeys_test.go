@@ -96,6 +96,17 @@ var _ = Describe("A worker that is woken from the timer", func() {
 		expectServed(reply, "[b:q job]")
 	}, Entry(nil, "client pause 50 write"), Entry(nil, "failover"))
 
+	It("is left alone while a pause holds it, though its key is forgotten", func() {
+		must(n.Conn, "set a:1 x")
+		n.Install(rolling(exclaimA))
+		Expect(n.Do("blpop", strings.Repeat("long", 100000), "0.001")).To(Equal(rig.Nil))
+		must(n.Conn, "client pause 600000 write")
+		_, reply := worker("blpop jobs 0")
+		Expect(n.Do("eval_ro", "return redis.call('get', KEYS[1])", "1", "a:1")).To(Equal("x"))
+		must(n.Conn, "client unpause; rpush jobs job")
+		Eventually(reply).Should(Receive(Equal("[jobs job]")))
+	})
+
 	It("gets a stream's new entry from a script that waited", func() {
 		fillLarge(n.Conn, "set", "b:large")
 		n.Install(update("b:", 0, 1, timesTen))

@@ -178,3 +178,21 @@ var _ = It("A queue that has failed holds up no other update", func() {
 	sweepUntil(n.Conn, "c:", "done")
 	Expect(n.Status("a:")).To(And(HaveKeyWithValue("state", "blocked"), HaveKeyWithValue("failed", "1")))
 })
+
+var _ = It("A queue survives a restart from an AOF that was rewritten when all of its draft had been popped", func() {
+	n := rig.Start(rig.Lazy, smallPieces, "appendonly yes", "maxmemory 1gb", "maxmemory-policy allkeys-lru", "kvolve.transform-timeout-ms 3600000")
+	fillLarge(n.Conn, "list", "a:1")
+	must(n.Conn, "rpush a:1 0")
+	n.Install(update("a:", 0, 1, `up: [{json: "if . == 0 then last(range(2000000)) else . * 10 end"}]`))
+	stopMidway(n.Conn)
+	must(n.Conn, "multi; lpop a:1 "+strconv.Itoa(largeLength)+"; exec")
+	// The task trims its draft, and is then held up by the last element.
+	must(n.Conn, "config set kvolve.sweep-percent 100")
+	Eventually(storedKeys(n.Conn)).Should(Equal(1))
+	must(n.Conn, "bgrewriteaof")
+	awaitChild(n)
+	n.Sweep()
+	n.Down()
+	n.Up()
+	Expect(n.Do("lrange", "a:1", "0", "-1")).To(Equal("[1999999]"))
+})

@@ -189,6 +189,23 @@ var _ = Describe("A connection in a window", func() {
 		Expect(send(n.Conn, "select 1; get b:1")).To(Equal(words("OK x")))
 	})
 
+	It("is back on the old view after RESET", func() {
+		n.Must("set", "a:1", "x")
+		n.Install(rolling(exclaimA))
+		Expect(send(n.ConnectWith(redis.Options{Protocol: 2}), "client setname kvolve:a:@1; get a:1; reset; get a:1")).To(Equal(words("OK x! RESET x")))
+	})
+
+	It("loses a right that it takes from itself", func() {
+		must(n.Conn, "acl setuser app on nopass ~* +@all")
+		n.Install(rollingAToB)
+		Expect(send(n.Connect(), "auth app any; set a:1 x; acl setuser app -set; get a:1; set a:1 y")).To(HaveExactElements("OK", "OK", "OK", "x", failWith("NOPERM")))
+	})
+
+	It("stays logged in when its user gets a password", func() {
+		n.Install(rollingAToB)
+		Expect(send(n.Connect(), "set a:1 x; get a:1; acl setuser default resetpass >word; get a:1; get a:1")).To(Equal(words("OK x OK x x")))
+	})
+
 	It("loses its rights to a change that was queued", func() {
 		n.Install(rollingAToB)
 		c := userOf(n, "app", "+@all ~*")

@@ -89,7 +89,9 @@ func switchToDraft(db cgo.DB, move *record.Move, info store.Info) error {
 	if db.Delete(move.From); retyped && move.From != move.To {
 		db.Announce(cgo.Deleted, move.From)
 	}
-	// An index follows a rename only to a name that it does not have yet. So the value comes first, and then the name.
+	// An index may have heard of the draft.
+	db.Announce(cgo.Deleted, move.Draft)
+	// It follows a rename only to a name that it does not have yet. So the value comes first, and then the name.
 	err := rename(db, move.Draft, move.From, info)
 	if err == nil && move.From != move.To {
 		err = rename(db, move.From, move.To, info)
@@ -127,6 +129,7 @@ func Piece(db cgo.DB, piece record.Piece) error {
 	switch {
 	case piece.Discard:
 		db.Delete(piece.Draft)
+		db.Announce(cgo.Deleted, piece.Draft)
 		return nil
 	case piece.PoppedAtHead+piece.PoppedAtTail > 0:
 		w := db.Edit(piece.Draft)

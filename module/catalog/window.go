@@ -128,6 +128,16 @@ func (v Viewpoint) SeesOld(window int) bool {
 // SeesAnyOld is false if no command needs translating.
 func (v Viewpoint) SeesAnyOld() bool { return strings.Contains(v.sides, oldSide) }
 
+// SeesOldUnder reports whether some name that begins so may need translating.
+func (v Viewpoint) SeesOldUnder(prefix string) bool {
+	for i, rule := range v.windows {
+		if v.SeesOld(i) && overlap(prefix, rule.Prefix) {
+			return true
+		}
+	}
+	return false
+}
+
 // Outdated reports whether a window whose old side an earlier catalog's viewpoint sees has been completed since.
 func (c *Catalog) Outdated(v Viewpoint) bool {
 	for i, rule := range v.windows {

@@ -90,13 +90,15 @@ func (w *Waiters) turnAway(ctx cgo.Context, list []Client, window *catalog.Epoch
 	}))
 }
 
-// TimeOut must be called from the timer, after it has filled keys. It ends the commands that may be blocked on one: see package park.
-// Those whose keys are forgotten matter only for a client's write, since the install has ended the ones that a migration could wake.
-func (w *Waiters) TimeOut(late cgo.LateKeys, byClient bool) {
-	if late.BlockedOn || late.Filled && byClient {
-		// XREAD propagates nothing. If it were sent again with $, it would miss the new entry.
-		w.timeOutNative(cgo.Detached, slices.DeleteFunc(List(cgo.Detached), func(c Client) bool { return c.Command == "xread" }), late.BlockedOn)
+// TimeOut must be called from the timer, after it has filled keys: see package park. It ends all commands
+// that the server has blocked if some may be concerned, and otherwise those whose keys are forgotten.
+func (w *Waiters) TimeOut(concerned bool) {
+	// In a pause the timer fills only views' copies, and CLIENT UNBLOCK would crash on a postponed client.
+	if forgotSome := w.namesKnownSince().UnixMilli() > 0; cgo.WritesPaused() || !concerned && !forgotSome {
+		return
 	}
+	// XREAD propagates nothing. If it were sent again with $, it would miss the new entry.
+	w.timeOutNative(cgo.Detached, slices.DeleteFunc(List(cgo.Detached), func(c Client) bool { return c.Command == "xread" }), concerned)
 }
 
 // timeOutNative ends all that the server has blocked if some are concerned, and otherwise those whose keys are forgotten.

@@ -92,10 +92,12 @@ func (x *Interceptor) Filter(f *cgo.Filter) {
 	if !valid {
 		return
 	}
+	args := arrival{r, x, f, cgo.Detached.Flags()}.filter()
+	// This comes second, since the filter notes the sender as it is before the command.
 	if x.Windows.Any() {
 		x.Windows.Senders.Follow(f, r.Request)
 	}
-	if args := (arrival{r, x, f, cgo.Detached.Flags()}).filter(); args != nil {
+	if args != nil {
 		f.Rewrite(args)
 	}
 }

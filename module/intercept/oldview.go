@@ -2,6 +2,7 @@ package intercept
 
 import (
 	"fmt"
+	"slices"
 
 	"kvolve/cgo"
 	"kvolve/module/engine"
@@ -22,7 +23,8 @@ func onOldView(in invocation) (old bool) {
 			cgo.NoteNewUse(in.Args[position])
 		}
 	}
-	if old = old || in.SeesAnyOld() && len(in.sortPatterns()) > 0 || in.hasOldSuspect(in.Viewpoint); old {
+	isOld := func(pattern sortPattern) bool { return in.SeesOldUnder(pattern.before) }
+	if old = old || slices.ContainsFunc(in.sortPatterns(), isOld) || in.hasOldSuspect(in.Viewpoint); old {
 		cgo.CountOldCommand()
 	}
 	return old

@@ -108,7 +108,8 @@ func (in invocation) forward(db cgo.DB, mode cgo.Mode, args []string) cgo.Reply 
 	case elsewhere && in.Role == cmdtable.CrossingRole && mode == cgo.Replicated:
 		return db.RunAcross(destination, args...)
 	case in.NeedsTypeCheck && db.Has(args[1]) && db.Info(args[1]).Kind != values.KindString:
-		return cgo.Error("WRONGTYPE Operation against a key holding the wrong kind of value")
+		// It has the same error, and counts as a use too.
+		return db.Run(cgo.Local, "get", args[1])
 	case in.Role == cmdtable.RenameRole:
 		return db.RunRename(mode, args...)
 	case in.RepliesByStream && cgo.Server.ScriptsRefuseBlock && in.call.Flags().Any(cgo.InScript):

@@ -25,7 +25,12 @@ func (in invocation) answerOrWait() cgo.Reply {
 		return postpone(in, nil)
 	}
 	reply, wait := in.answer(waiting)
-	if in.x.Windows.Senders.Admit(in.call, in.Client, in.user); wait != nil {
+	if senders := &in.x.Windows.Senders; in.Changes == cmdtable.Nobody {
+		senders.Admit(in.call, in.Client, in.user)
+	} else {
+		senders.Forget(in.Client)
+	}
+	if wait != nil {
 		return postpone(in, wait)
 	}
 	return blockIfEmpty(in, reply)

@@ -2,6 +2,7 @@ package large
 
 import (
 	"maps"
+	"strings"
 
 	"kvolve/cgo"
 	"kvolve/module/apply"
@@ -24,6 +25,10 @@ type draftNote struct {
 	// filled means that it should be there. If it is not, it has been evicted, and stays away: what came later would be only a part.
 	filled bool
 }
+
+// neverEmpty ends the name of a draft that is given up rather than left empty, so that it is missing only if it was evicted.
+// Release 2 went on with a queue's draft that had lost all its elements.
+const neverEmpty = "-draft"
 
 // Count is what DBSIZE must leave out. Where keys cannot be looked up, it may count one that was just evicted.
 func (d Drafts) Count(db cgo.DB, mayLookUp bool) (count int) {
@@ -88,8 +93,7 @@ func (d Drafts) Restore(drafts []snapshot.Draft) {
 	}
 	for _, draft := range drafts {
 		if draft.DB < cgo.DatabaseCount() {
-			// A queue's draft is also missing while all that it had has been popped.
-			d.note(draft.Location, &draftNote{local: draft.Local, filled: cgo.Detached.Flags().Any(cgo.Evicts)})
+			d.note(draft.Location, &draftNote{local: draft.Local, filled: strings.HasSuffix(draft.Name, neverEmpty)})
 		}
 	}
 }

@@ -149,9 +149,7 @@ func (t *task) fail(failure *plan.Failure) {
 
 func (t *task) read(s site) (spoiled bool) {
 	if trim := t.source.nextTrim(t.draft.name); trim != nil {
-		t.draft.length -= trim.PoppedAtHead + trim.PoppedAtTail
-		// Popping runs no command that could be refused.
-		_ = s.drafts.change(s.db, *trim, t.local)
+		t.trim(s, *trim)
 		return false
 	}
 	switch p, failure := t.source.next(s.db, s.key, s.rules); {
@@ -172,6 +170,16 @@ func (t *task) read(s site) (spoiled bool) {
 		t.transformPiece(s, p)
 	}
 	return false
+}
+
+func (t *task) trim(s site, trim record.Piece) {
+	if t.draft.length -= trim.PoppedAtHead + trim.PoppedAtTail; t.draft.length == 0 {
+		s.drafts.Discard(s.db, t.draft.name)
+		t.draft.name = ""
+		return
+	}
+	// Popping runs no command that could be refused.
+	_ = s.drafts.change(s.db, trim, t.local)
 }
 
 // transform runs work on another thread.
@@ -240,7 +248,7 @@ func isSmall(value values.Value, rules *plan.Rules) bool {
 func (t *task) write(s site) {
 	u, kind := &t.unwritten, t.unwritten.value.Kind()
 	if t.draft.name == "" {
-		t.draft = draft{name: s.rules.ScratchName(s.key.Name), kind: kind}
+		t.draft.name, t.draft.kind = s.rules.ScratchName(s.key.Name)+neverEmpty, kind
 	}
 	next := record.Piece{Draft: t.draft.name, AtHead: u.atHead, FieldExpiry: u.fieldExpiry}
 	next.Value, u.value = values.Cut(u.value, writtenAtOnce(s.rules, kind))

@@ -48,8 +48,10 @@ type parked struct {
 // Lot holds the waiters, in the order of their arrival.
 type Lot struct {
 	polled, onKeys []*parked
-	reviewDue      bool
-	hurry          func()
+	// leaving counts those that Tick has answered, and the server has yet to unblock.
+	leaving   int
+	reviewDue bool
+	hurry     func()
 }
 
 // NewLot returns an empty one. hurry must have Tick called before the server next reads from a client.
@@ -104,12 +106,12 @@ func (l *Lot) Tick() (delay time.Duration) {
 		case !p.Due(wanted) || wanted && p.Writes && cgo.WritesPaused():
 			delay = min(delay, pollEvery)
 		case !wanted:
-			p.leave(nil)
+			l.answer(p, nil)
 		case time.Now().After(until):
 			return 0
 		default:
 			if reply := p.resume(nil); reply != nil {
-				p.leave(reply)
+				l.answer(p, reply)
 			} else {
 				delay = 0
 			}
@@ -118,7 +120,11 @@ func (l *Lot) Tick() (delay time.Duration) {
 	return delay
 }
 
-func (p *parked) leave(reply cgo.Reply) {
+func (l *Lot) answer(p *parked, reply cgo.Reply) {
+	if p.client.Fate == cgo.Waiting {
+		l.leaving++
+		p.client.Ended = func() { l.leaving-- }
+	}
 	p.client.Answer(reply)
 	p.Left()
 }
@@ -146,7 +152,7 @@ func (l *Lot) ReviewSoon() {
 
 // OthersBlocked reports whether some client is blocked that Tick does not see to.
 func (l *Lot) OthersBlocked() bool {
-	others := cgo.BlockedClients()
+	others := cgo.BlockedClients() - l.leaving
 	for _, p := range l.polled {
 		if p.client.Fate == cgo.Waiting {
 			others--

@@ -178,12 +178,10 @@ func (s *session) Sweep(names []string, until time.Time) (swept Swept) {
 	batch, rest := s.With(plan.CanWait).Planner.Batch(names, until)
 	swept = Swept{Rest: rest, Awaited: map[string]*large.Wait{}}
 	for _, one := range batch {
-		if swept.Failed = append(swept.Failed, one.Failed...); one.Awaited != nil {
-			swept.Awaited[one.Name] = s.note(one.Findings)
-			continue
-		}
-		s.note(one.Findings)
-		if left := s.carryOut(one.Plan); left.Failure != one.Failure {
+		swept.Failed = append(swept.Failed, one.Failed...)
+		if wait := s.note(one.Findings); wait != nil {
+			swept.Awaited[one.Name] = wait
+		} else if left := s.carryOut(one.Plan); left.Failure != one.Failure {
 			swept.Failed = append(swept.Failed, plan.Failed{Key: left.Holder, Failure: left.Failure})
 		}
 	}

@@ -77,8 +77,8 @@ func (a arrival) filterWindow() (args []string, settled bool) {
 	}
 	v, user := a.viewpoint()
 	anyName := v.SeesAnyOld() || windows.Awaited()
-	translated, concerned := a, false
-	translated.request, concerned = a.inNewNames(v)
+	renamed, concerned := a.inNewNames(v)
+	translated := arrival{renamed, a.x, a.f, a.flags}
 	for _, position := range a.Positions {
 		// C takes a sender that it does not know yet for an old one.
 		if name := a.Args[position]; cgo.Server.NamesSender && v.RuleFor(name) == nil {

@@ -8,6 +8,9 @@
 #include <stdint.h>
 #include <string.h>
 
+/* A global that is known to be ours takes one instruction less to reach. */
+#define KV_SHARED extern __attribute__((visibility("hidden")))
+
 typedef struct KvBlocked KvBlocked;
 typedef struct KvCtx KvCtx;
 typedef struct KvString KvString;
@@ -224,7 +227,7 @@ struct kv_api {
     int (*HashSet)(KvKey *, int flags, ...);
 };
 
-extern struct kv_api kv_api;
+KV_SHARED struct kv_api kv_api;
 
 /* Logs why and returns KV_ERR if the server lacks a required function. */
 int kv_resolve_api(KvCtx *ctx);

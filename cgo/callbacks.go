@@ -10,10 +10,12 @@ import "C"
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	handles "runtime/cgo"
 	"runtime/debug"
 	"strconv"
 	"strings"
+	"time"
 	"unsafe"
 )
 
@@ -137,8 +139,22 @@ func goWork(ctx *C.KvCtx, handle C.uintptr_t) {
 func goOccasion(occasion C.int) {
 	defer survive(nil)
 	if module != nil {
+		yieldIfBusy()
 		module.Occasion(Occasion(occasion))
 	}
+}
+
+var lastEntered, lastYielded time.Time
+
+// yieldIfBusy keeps Go's monitor thread calm. It takes a run of callbacks for one
+// goroutine that never yields, and after 10 ms it steps in and polls without pause.
+func yieldIfBusy() {
+	now := time.Now()
+	if now.Sub(lastEntered) < 2*time.Millisecond && now.Sub(lastYielded) > 5*time.Millisecond {
+		runtime.Gosched()
+		lastYielded = now
+	}
+	lastEntered = now
 }
 
 //export goDatabasesSwapped

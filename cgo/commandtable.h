@@ -39,7 +39,7 @@ typedef struct {
     KvCommandInfo slots[KV_COMMAND_SLOTS];
 } KvCommandTable;
 
-extern KvCommandTable kv_commands;
+KV_SHARED KvCommandTable kv_commands;
 
 void kv_commands_add(KvBytes name, KvCommandInfo info);
 

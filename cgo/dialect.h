@@ -11,4 +11,4 @@ typedef struct {
     int move_event, move_started_subevent, move_option;
 } KvDialect;
 
-extern KvDialect kv_dialect;
+KV_SHARED KvDialect kv_dialect;

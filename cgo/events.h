@@ -11,7 +11,7 @@ typedef struct {
     int blocked_on; /* That one's name is in kv_blocked_on. */
 } KvLateKeys;
 
-extern int kv_blocked_on_keys;
+KV_SHARED int kv_blocked_on_keys;
 
 /* Must follow each change to the databases that are dirty. */
 void kv_events_follow_tags(void);

@@ -90,7 +90,7 @@ static void remember_waiter(KvFilterCtx *filter, const KvCommandInfo *command, i
 static int needs_attention(const KvCommandInfo *command) {
     /* One that is not in the table may be another module's, which can log its client in. */
     unsigned wanted = command ? command->attention : KV_IN_WINDOW;
-    return (wanted & (kv_attention | (kv_tags.dirty_count ? KV_WHILE_PENDING : 0) | (kv_host.resuming ? KV_WHILE_RESUMING : 0))) != 0;
+    return wanted && (wanted & (kv_attention | (kv_tags.dirty_count ? KV_WHILE_PENDING : 0) | (kv_host.resuming ? KV_WHILE_RESUMING : 0)));
 }
 
 static int is_from_connection(KvFilterCtx *filter) { return RM_GetClientInfoById(NULL, kv_filter_client(filter)) == KV_OK; }

@@ -3,7 +3,7 @@
 #include "api.h"
 
 /* The conditions of commandtable.h that hold, as far as Go decides them. */
-extern unsigned kv_attention;
+KV_SHARED unsigned kv_attention;
 
 void kv_filter(KvFilterCtx *filter);
 /* Where a source is not negative, the argument at that position is used in place of the packed one. */

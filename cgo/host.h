@@ -33,8 +33,8 @@ typedef enum {
     KV_FLUSHED_ALL, KV_PROMOTED, KV_MODULES_CHANGED, KV_SLOT_MOVE_STARTED, KV_SETTINGS_CHANGED, KV_TIMER_FIRED, KV_NUDGED
 } KvOccasion;
 
-extern KvHost kv_host;
-extern KvSettings kv_settings;
+KV_SHARED KvHost kv_host;
+KV_SHARED KvSettings kv_settings;
 
 int kv_register_settings(KvCtx *ctx);
 void kv_start_timer(long long ms);

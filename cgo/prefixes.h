@@ -35,7 +35,7 @@ typedef struct {
     KvNode *aliased; /* The first node with aliases, or NULL. */
 } KvMatch;
 
-extern KvPrefixes kv_prefixes;
+KV_SHARED KvPrefixes kv_prefixes;
 
 void kv_prefixes_clear(void);
 void kv_prefixes_add(KvBytes prefix, uint16_t epoch);

@@ -47,6 +47,7 @@ KvList kv_recent_names(const KvRecent *recent) {
 }
 
 int kv_recent_has(const KvRecent *recent, KvBytes name) {
+    if (!recent->newer_bytes) return 0;
     int not_in_newer, not_in_older;
     RM_DictGetC(recent->newer, name.ptr, name.len, &not_in_newer);
     RM_DictGetC(recent->older, name.ptr, name.len, &not_in_older);

@@ -15,7 +15,7 @@ typedef struct {
     long long complete_since; /* No name that was seen after this Unix ms is lost. */
 } KvRecent;
 
-extern KvRecent kv_blocked_on, kv_watched;
+KV_SHARED KvRecent kv_blocked_on, kv_watched;
 
 void kv_recent_init(KvRecent *recent);
 void kv_recent_add(KvRecent *recent, KvBytes name);

@@ -28,7 +28,7 @@ typedef struct {
     const KvScriptSender *script;
 } KvSenders;
 
-extern KvSenders kv_senders;
+KV_SHARED KvSenders kv_senders;
 
 /* Forgets them all, and the container. The table takes memory only while it is needed. */
 void kv_senders_reset(int needed);

@@ -26,7 +26,7 @@ typedef struct {
     uint64_t seed[2];
 } KvTags;
 
-extern KvTags kv_tags;
+KV_SHARED KvTags kv_tags;
 
 void kv_tags_init(KvCtx *ctx);
 void kv_tags_reset(uint16_t epoch);

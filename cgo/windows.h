@@ -31,7 +31,7 @@ typedef struct {
 
 typedef enum { KV_UNCONCERNED, KV_SETTLED, KV_FOR_GO } KvVerdict;
 
-extern KvWindows kv_windows;
+KV_SHARED KvWindows kv_windows;
 
 void kv_windows_clear(void);
 void kv_windows_add(KvBytes old, KvBytes new, int awaited);

@@ -177,7 +177,8 @@ type Swept struct {
 func (s *session) Sweep(names []string, until time.Time) (swept Swept) {
 	batch, rest := s.With(plan.CanWait).Planner.Batch(names, until)
 	swept = Swept{Rest: rest, Awaited: map[string]*large.Wait{}}
-	for _, one := range batch {
+	for i := range batch {
+		one := &batch[i]
 		swept.Failed = append(swept.Failed, one.Failed...)
 		if wait := s.note(one.Findings); wait != nil {
 			swept.Awaited[one.Name] = wait

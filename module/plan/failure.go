@@ -34,9 +34,8 @@ func (r *Rules) TooLarge() string {
 	return fmt.Sprintf("its value is larger than kvolve.max-value-bytes (%d)", r.MaxValueBytes)
 }
 
-func (k *Key) failAt(path catalog.Path, hop int, cause string) *Failure {
-	rule := path.Hops[hop].Rule
-	failure := &Failure{Update: rule.String(), Cause: text.Line(cause), Awaited: []int{rule.ID}}
+func (k *Key) failAt(hop catalog.Hop, cause string) *Failure {
+	failure := &Failure{Update: hop.Rule.String(), Cause: text.Line(cause), Awaited: []int{hop.Rule.ID}}
 	failure.await(k.Path)
 	for _, run := range k.Runs {
 		failure.await(run.Path)
@@ -67,7 +66,7 @@ func (k *Key) blamedPath() catalog.Path {
 // Fail blames the first rule that reads the key.
 func (k *Key) Fail(cause string) *Failure {
 	path := k.blamedPath()
-	return k.failAt(path, max(k.firstHop(path, readsValue), 0), cause)
+	return k.failAt(path.Hops[max(k.firstHop(path, readsValue), 0)], cause)
 }
 
 // Refused is for a command of ours that the server has refused.
@@ -76,7 +75,7 @@ func (k *Key) Refused(refusal error) *Failure {
 		return Misrouted
 	}
 	path := k.blamedPath()
-	return k.failAt(path, len(path.Hops)-1, "the server refused it: "+refusal.Error())
+	return k.failAt(path.Hops[len(path.Hops)-1], "the server refused it: "+refusal.Error())
 }
 
 // failToRename blames the last rule that changes the key's name.
@@ -85,7 +84,7 @@ func (k *Key) failToRename(cause string) *Failure {
 	for last > 0 && !k.Path.Hops[last].Renames() {
 		last--
 	}
-	failure := k.failAt(k.Path, last, cause)
+	failure := k.failAt(k.Path.Hops[last], cause)
 	failure.Clash = cause == clashCause
 	return failure
 }

@@ -11,12 +11,13 @@ import (
 
 // Work is a key's value, or a part of it, on its way through the steps. Once it is made, any goroutine may finish it.
 type Work struct {
-	key     *Key
-	path    catalog.Path
-	before  store.Content
-	job     steps.Job
-	lags    []lag
-	failure *Failure
+	key         *Key
+	hops        []catalog.Hop
+	before      values.Value
+	fieldExpiry map[string]int64
+	job         steps.Job
+	lags        []lag
+	failure     *Failure
 }
 
 // A later update may need a queue whole, while its runs are at different epochs.
@@ -31,7 +32,7 @@ type lag struct {
 
 // Part is the work on elements that share a path. first is where they begin, if they are a list's.
 func (k *Key) Part(path catalog.Path, content store.Content, first int) *Work {
-	return &Work{key: k, path: path, before: content, job: steps.Job{
+	return &Work{key: k, hops: path.Hops, before: content.Value, fieldExpiry: content.FieldExpiry, job: steps.Job{
 		Stages: k.stages(path), Kind: k.Info.Kind, Value: content.Value, ExpireAt: k.Info.ExpireAt, FirstIndex: first,
 	}}
 }
@@ -51,7 +52,7 @@ func (k *Key) Whole() *Work {
 	for _, r := range k.Runs {
 		r.Path.Hops = r.Path.Hops[:len(r.Path.Hops)-len(shared.Hops)]
 		if at := k.firstHop(r.Path, NeedsWhole); at >= 0 {
-			w.failure = k.failAt(r.Path, at, "its steps need the whole list, of which only some elements had been migrated; "+
+			w.failure = k.failAt(r.Path.Hops[at], "its steps need the whole list, of which only some elements had been migrated; "+
 				"send json steps with REPLACE, or install the update again")
 		}
 		w.lags = append(w.lags, lag{r, k.stages(r.Path)})
@@ -65,7 +66,7 @@ func endsWith(hops, end []catalog.Hop) bool {
 
 // Take gives Whole its value.
 func (w *Work) Take(content store.Content) {
-	w.before, w.job.Value, w.job.Dropped = content, content.Value, !content.Exists
+	w.before, w.fieldExpiry, w.job.Value, w.job.Dropped = content.Value, content.FieldExpiry, content.Value, !content.Exists
 }
 
 // StillRuns reports whether interrupted work is in a plugin, which only Finish can time out.
@@ -85,9 +86,9 @@ func (w *Work) Finish(limits steps.Limits) Outcome {
 func (w *Work) catchUp(limits steps.Limits) {
 	list, first := values.List{}, 0
 	for _, l := range w.lags {
-		job := steps.Job{Stages: l.stages, Kind: values.KindList, Value: values.Part(w.before.Value, first, first+l.Length), FirstIndex: first}
+		job := steps.Job{Stages: l.stages, Kind: values.KindList, Value: values.Part(w.before, first, first+l.Length), FirstIndex: first}
 		if job.Finish(limits); job.Err != nil {
-			w.failure = w.key.failAt(l.Path, job.FailedStage, job.Err.Error())
+			w.failure = w.key.failAt(l.Path.Hops[job.FailedStage], job.Err.Error())
 			return
 		}
 		if first += l.Length; !job.Dropped {
@@ -102,15 +103,15 @@ func (w *Work) outcome() (o Outcome) {
 	case w.failure != nil:
 		o.Failure = w.failure
 	case job.Err != nil:
-		o.Failure = w.key.failAt(w.path, job.FailedStage, job.Err.Error())
+		o.Failure = w.key.failAt(w.hops[job.FailedStage], job.Err.Error())
 	case job.Dropped:
 		o.Dropped = true
 	default:
 		if job.ExpireAt != w.key.Info.ExpireAt {
 			o.NewExpiry = job.ExpireAt
 		}
-		if !values.Equal(w.before.Value, job.Value) {
-			o.Value, o.Kind, o.FieldExpiry = job.Value, job.Kind, w.before.FieldExpiry
+		if !values.Equal(w.before, job.Value) {
+			o.Value, o.Kind, o.FieldExpiry = job.Value, job.Kind, w.fieldExpiry
 		}
 	}
 	return o

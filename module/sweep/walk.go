@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	// A page takes a part of a slice, and is yet a batch that is worth handing to a plugin.
-	pageBuckets = 64
+	// A page is sized to take most of a slice, since handing a batch of keys to
+	// a plugin costs as much as several keys do.
+	minBuckets, maxBuckets = 4, 1024
 	// A database with failed keys is walked again after a rest, which is at
 	// least minRest and restFactor times as long as the last round took.
 	minRest    = time.Second
@@ -29,6 +30,7 @@ type walk struct {
 	names []string
 	// awaited are stale keys that have been left to tasks, and are looked at again after those.
 	awaited map[string]*large.Wait
+	buckets int
 	// begun and lastPage mean that the cursor has left its start, and has reached its end.
 	begun, lastPage bool
 	// skipped means that this round has left a key for later.
@@ -68,17 +70,14 @@ func (w *walk) due(e *engine.Engine) bool {
 func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 	start := time.Now()
 	halfway := start.Add(until.Sub(start) / 2)
-	for more := true; more; more = time.Now().Before(halfway) && len(w.awaited) < maxAwaited && (len(w.names) > 0 || !w.lastPage) {
-		if len(w.names) == 0 {
+	for now, more := start, true; more; more = now.Before(halfway) && len(w.awaited) < maxAwaited && (len(w.names) > 0 || !w.lastPage) {
+		began, fresh := now, len(w.names) == 0
+		if fresh {
 			w.turnPage(k, k.DB())
 		}
-		swept := k.Sweep(w.names, until)
-		w.names = swept.Rest
-		maps.Copy(w.awaited, swept.Awaited)
-		for _, failed := range swept.Failed {
-			if w.skipped = w.skipped || failed.Failure == plan.Misrouted; !w.complete {
-				w.bystanders.note(k, failed.Name)
-			}
+		w.note(k, k.Sweep(w.names, until))
+		if now = time.Now(); fresh {
+			w.resizePage(now.Sub(began), until.Sub(start))
 		}
 	}
 	w.spent += time.Since(start)
@@ -88,16 +87,34 @@ func (w *walk) advance(k *engine.Keyspace, until time.Time) {
 	}
 }
 
+func (w *walk) note(k *engine.Keyspace, swept engine.Swept) {
+	w.names = swept.Rest
+	maps.Copy(w.awaited, swept.Awaited)
+	for _, failed := range swept.Failed {
+		if w.skipped = w.skipped || failed.Failure == plan.Misrouted; !w.complete {
+			w.bystanders.note(k, failed.Name)
+		}
+	}
+}
+
 func (w *walk) turnPage(k *engine.Keyspace, db cgo.DB) {
 	if !w.begun {
 		w.begun, w.skipped = true, w.skipped || !w.complete && db.HidesKeys()
 	}
-	page := db.Sweep(w.cursor, pageBuckets)
+	page := db.Sweep(w.cursor, max(w.buckets, minBuckets))
 	// A page can repeat a name while the server resizes its table.
 	slices.Sort(page.Names)
 	w.names, w.lastPage = slices.Compact(page.Names), page.Done
 	if !w.complete {
 		w.scanned += page.Visited
 		w.bystanders.note(k, page.Bystanders...)
+	}
+}
+
+func (w *walk) resizePage(took, slice time.Duration) {
+	if took > slice || len(w.names) > 0 {
+		w.buckets -= w.buckets / 4
+	} else if took < slice*3/4 {
+		w.buckets = min(w.buckets+w.buckets/8+1, maxBuckets)
 	}
 }

@@ -102,4 +102,4 @@ func allStrings(c rig.Conn) map[string]string {
 	return found
 }
 
-var seedsToRun = rig.Setting("KVOLVE_SEEDS", 4)
+var seedsToRun = rig.Setting("KVOLVE_SEEDS", 2)

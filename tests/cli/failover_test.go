@@ -121,6 +121,9 @@ var _ = Describe("a cluster's node that has not heard of a primary", func() {
 	It("holds an update up until it has", func() {
 		cluster := rig.StartCluster(3, false)
 		asked, unknown := cluster.Primaries[0], cluster.Primaries[2]
+		if !asked.IsRedis70() {
+			Skip("this server spreads CLUSTER FORGET, so its nodes cannot be kept in disagreement")
+		}
 		asked.Must("cluster", "forget", unknown.ID())
 		session := shellAt(asked).specs(increment).start("apply", "m")
 		Eventually(session.Err).Should(gbytes.Say("waiting: .* whether " + unknown.Addr() + " is a primary"))

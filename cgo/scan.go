@@ -6,7 +6,12 @@ package cgo
 #include "survey.h"
 */
 import "C"
-import "strconv"
+
+import (
+	"strconv"
+
+	"kvolve/module/slot"
+)
 
 // Cursor is a place in a walk over one database.
 type Cursor struct{ ptr *C.KvCursor }
@@ -46,14 +51,13 @@ func takePage(page C.KvScanPage) Page {
 
 // HidesKeys reports whether Scan would leave out keys of a slot that this primary does not serve.
 func (d DB) HidesKeys() bool {
-	const slots = 16384
 	if !hidesForeignSlots() || C.kv_api.ClusterCanAccessKeysInSlot == nil {
 		return false
 	}
 	unseen := int(d.Size())
-	for slot := 0; slot < slots && unseen > 0; slot++ {
-		if C.RM_ClusterCanAccessKeysInSlot(C.int(slot)) != 0 {
-			unseen -= Number(d.Run(Local, "cluster", "countkeysinslot", strconv.Itoa(slot)))
+	for number := 0; number < slot.Count && unseen > 0; number++ {
+		if C.RM_ClusterCanAccessKeysInSlot(C.int(number)) != 0 {
+			unseen -= Number(d.Run(Local, "cluster", "countkeysinslot", strconv.Itoa(number)))
 		}
 	}
 	return unseen > 0

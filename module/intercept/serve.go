@@ -20,10 +20,10 @@ type service struct {
 }
 
 func (s service) serve() (cgo.Reply, error) {
-	switch s.Role {
-	case cmdtable.ScanRole, cmdtable.KeysRole, cmdtable.RandomKeyRole, cmdtable.SizeRole:
+	switch {
+	case s.listsKeys():
 		return newLister(s).serve()
-	case cmdtable.ImportRole:
+	case s.Role == cmdtable.ImportRole:
 		if err := s.x.handshakes.check(s.call); err != nil {
 			return nil, err
 		}
